@@ -1,0 +1,61 @@
+import { Command, CommanderError } from "commander";
+import { asReelpackError } from "../src/errors.ts";
+import { VERSION } from "../src/version.ts";
+
+interface CommandModule {
+  /** Adds the command's arguments, flags and action. `signal` fires on Ctrl-C and SIGTERM. */
+  define(command: Command, signal: AbortSignal): void;
+}
+
+// Only the command that was asked for is loaded, which keeps `--help` as quick as the runtime itself.
+export const COMMANDS: Record<string, [summary: string, load: () => Promise<CommandModule>]> = {
+  package: ["package a video to HLS and DASH", () => import("./commands/package.ts")],
+  plan: ["show what packaging would make, without encoding it", () => import("./commands/plan.ts")],
+  probe: ["show the tracks of a media file", () => import("./commands/probe.ts")],
+  verify: ["check an HLS or DASH package", () => import("./commands/verify.ts")],
+  preview: ["play a package, or a video while it is packaged", () => import("./commands/preview.ts")],
+  serve: ["run the upload-and-package server", () => import("./commands/serve.ts")],
+  worker: ["encode chunks from a queue", () => import("./commands/worker.ts")],
+  convert: ["convert, trim or join media files", () => import("./commands/convert.ts")],
+  frame: ["save a still, or one every few seconds", () => import("./commands/frame.ts")],
+  waveform: ["draw the sound of a file", () => import("./commands/waveform.ts")],
+  doctor: ["show which ffmpeg was found and what it can do", () => import("./commands/doctor.ts")],
+  clean: ["empty the work folder", () => import("./commands/clean.ts")],
+};
+
+const EXIT = { done: 0, failed: 1, usage: 2, interrupted: 130 };
+
+/** Runs the CLI and returns its exit status. */
+export async function run(args: readonly string[]): Promise<number> {
+  const interrupt = new AbortController();
+  for (const name of ["SIGINT", "SIGTERM"]) {
+    process.on(name, () => (interrupt.signal.aborted ? process.exit(EXIT.interrupted) : interrupt.abort()));
+  }
+  // `reelpack probe x | head` closes the pipe early, which is no failure.
+  process.stdout.on("error", () => {});
+  const program = new Command("reelpack")
+    .description("Package any video to HLS and DASH.")
+    .version(VERSION)
+    .exitOverride();
+  const asked = args[0] === "help" ? args[1] : args[0];
+  try {
+    for (const [name, [summary, load]] of Object.entries(COMMANDS)) {
+      const command = program.command(name).description(summary);
+      if (name === asked) (await load()).define(command, interrupt.signal);
+    }
+    await program.parseAsync(args, { from: "user" });
+    return Number(process.exitCode ?? EXIT.done);
+  } catch (thrown) {
+    if (thrown instanceof CommanderError && thrown.exitCode === 0) return EXIT.done;
+    const { code, message, cause } =
+      thrown instanceof CommanderError
+        ? { code: "invalid-options", message: thrown.message, cause: undefined }
+        : asReelpackError(thrown, interrupt.signal);
+    if (args.includes("--json")) process.stdout.write(`${JSON.stringify({ error: { code, message } }, null, 2)}\n`);
+    if (!(thrown instanceof CommanderError)) process.stderr.write(`reelpack: ${message}\n`);
+    if (args.includes("--verbose") && code === "internal" && cause instanceof Error)
+      process.stderr.write(`${cause.stack}\n`);
+    if (code === "aborted") return EXIT.interrupted;
+    return code === "invalid-options" ? EXIT.usage : EXIT.failed;
+  }
+}

@@ -1,0 +1,90 @@
+import type { Command } from "commander";
+import type { Logger, Progress } from "../src/progress.ts";
+
+const BAR_WIDTH = 24;
+
+/** Results go to stdout; progress and warnings to stderr. Dispose of it to clear the bar. */
+export class Terminal implements Disposable {
+  readonly #flags: { json?: boolean; quiet?: boolean; verbose?: boolean };
+  #barShown = false;
+
+  constructor(command: Command) {
+    this.#flags = command.opts();
+  }
+
+  readonly logger: Logger = {
+    debug: (message) => this.#flags.verbose && this.#note(message),
+    info: (message) => this.#flags.verbose && this.#note(message),
+    warn: (message) => this.#flags.quiet || this.#note(`${coloured("warning:", 33)} ${message}`),
+  };
+
+  readonly onProgress = ({ stage, fraction, speed, secondsLeft }: Progress): void => {
+    if (!process.stderr.isTTY || this.#flags.quiet) return;
+    const filled = Math.round(fraction * BAR_WIDTH);
+    const bar = coloured("█".repeat(filled), 32) + "░".repeat(BAR_WIDTH - filled);
+    const figures = [
+      `${Math.floor(fraction * 100)}%`,
+      speed === undefined ? "" : `${speed.toFixed(1)}x`,
+      secondsLeft === undefined ? "" : `${clock(secondsLeft)} left`,
+    ];
+    process.stderr.write(`\r\x1b[K${stage.padEnd(8)} ${bar} ${figures.filter(Boolean).join("  ")}`);
+    this.#barShown = true;
+  };
+
+  /** Prints `value` with `--json`, else the text that `describe` makes. */
+  result(value: unknown, describe: () => string): void {
+    this.#clearBar();
+    if (this.#flags.json) process.stdout.write(`${JSON.stringify(value, null, 2)}\n`);
+    else if (!this.#flags.quiet) process.stdout.write(`${printable(describe())}\n`);
+  }
+
+  [Symbol.dispose](): void {
+    this.#clearBar();
+  }
+
+  #note(message: string): void {
+    this.#clearBar();
+    process.stderr.write(`${message}\n`);
+  }
+
+  #clearBar(): void {
+    if (this.#barShown) process.stderr.write("\r\x1b[K");
+    this.#barShown = false;
+  }
+}
+
+export function table(rows: readonly (readonly string[])[]): string {
+  const widths = (rows[0] ?? []).map((_, column) => Math.max(...rows.map((row) => row[column]?.length ?? 0)));
+  return rows
+    .map((row) =>
+      row
+        .map((cell, column) => cell.padEnd(widths[column] ?? 0))
+        .join("  ")
+        .trimEnd(),
+    )
+    .join("\n");
+}
+
+export function clock(seconds: number): string {
+  const whole = Math.round(seconds);
+  const pair = (value: number): string => String(value % 60).padStart(2, "0");
+  const minutes = Math.floor(whole / 60);
+  return whole >= 3600 ? `${Math.floor(minutes / 60)}:${pair(minutes)}:${pair(whole)}` : `${minutes}:${pair(whole)}`;
+}
+
+export function kilobits(bitsPerSecond: number | undefined): string {
+  return bitsPerSecond === undefined ? "" : `${Math.round(bitsPerSecond / 1000)} kbit/s`;
+}
+
+export function megabytes(bytes: number): string {
+  return `${(bytes / 1e6).toFixed(bytes < 1e6 ? 2 : 1)} MB`;
+}
+
+function coloured(text: string, colour: number): string {
+  return process.stderr.isTTY && !process.env.NO_COLOR ? `\x1b[${colour}m${text}\x1b[0m` : text;
+}
+
+/** Titles come from files, and must not drive the terminal. */
+function printable(text: string): string {
+  return text.replace(/[^\P{Cc}\n]/gu, " ");
+}

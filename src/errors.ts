@@ -1,0 +1,89 @@
+/** Stable reasons for a failure. Programs switch on these; messages may be reworded. */
+export type ErrorCode =
+  | "invalid-options"
+  | "input-not-found"
+  | "input-unreadable"
+  | "input-empty"
+  | "input-not-media"
+  | "input-damaged"
+  | "limit-exceeded"
+  | "unsupported"
+  | "invalid-subtitles"
+  | "invalid-key"
+  | "invalid-frame"
+  | "effect-failed"
+  | "ffmpeg-not-found"
+  | "ffmpeg-incapable"
+  | "ffmpeg-failed"
+  | "output-exists"
+  | "output-unwritable"
+  | "disk-full"
+  | "download-failed"
+  | "upload-failed"
+  | "access-denied"
+  | "queue-failed"
+  | "timeout"
+  | "aborted"
+  | "internal";
+
+/** Every failure of the module. The message names the cause and the remedy. */
+export class ReelpackError extends Error {
+  override readonly name = "ReelpackError";
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, message: string, options?: { cause?: unknown }) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+/** The `ENOENT`-style code of a system error, if it has one. */
+export function systemCode(error: unknown): string | undefined {
+  return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Explains a failure to write `path`. */
+export function writeError(error: unknown, path: string): ReelpackError {
+  if (error instanceof ReelpackError) return error;
+  const code = systemCode(error) ?? "";
+  if (code === "ENOSPC" || code === "EDQUOT") {
+    const message = `Cannot write ${path}: the disk is full. Free some space (see "reelpack clean") and run it again.`;
+    return new ReelpackError("disk-full", message, { cause: error });
+  }
+  const reasons: Record<string, string> = {
+    EACCES: "permission denied",
+    EPERM: "permission denied",
+    EROFS: "the file system is read-only",
+    ENOTDIR: "a part of the path is a file, not a folder",
+    EEXIST: "a file is in the way",
+    ENAMETOOLONG: "the name is too long",
+  };
+  const message = `Cannot write ${path}: ${reasons[code] ?? messageOf(error)}. Choose a place that you can write to.`;
+  return new ReelpackError("output-unwritable", message, { cause: error });
+}
+
+/** The error for a signal that has fired: its own reason if that is ours, else `timeout` or `aborted`. */
+export function abortError(signal: AbortSignal): ReelpackError {
+  const cause: unknown = signal.reason;
+  if (cause instanceof ReelpackError) return cause;
+  if (cause instanceof Error && cause.name === "TimeoutError") {
+    return new ReelpackError("timeout", "The job ran out of time. Raise the timeout and run it again.", { cause });
+  }
+  return new ReelpackError("aborted", "The job was stopped.", { cause });
+}
+
+export function throwIfAborted(signal: AbortSignal | undefined): void {
+  if (signal?.aborted) throw abortError(signal);
+}
+
+/** Gives any failure the module's error type. */
+export function asReelpackError(error: unknown, signal?: AbortSignal): ReelpackError {
+  if (signal?.aborted) return abortError(signal);
+  if (error instanceof ReelpackError) return error;
+  if (systemCode(error) === "ENOSPC") return writeError(error, "to the disk");
+  return new ReelpackError("internal", `Unexpected failure: ${messageOf(error)}`, { cause: error });
+}

@@ -1,0 +1,110 @@
+import { existsSync } from "node:fs";
+import { createRequire } from "node:module";
+import { delimiter, join } from "node:path";
+import { ReelpackError } from "../errors.ts";
+import { runFfmpeg } from "./run.ts";
+
+export interface Ffmpeg {
+  path: string;
+  /** As it names itself, such as `5.1.6-0+deb12u1`. */
+  version: string;
+  foundBy: "option" | "FFMPEG_PATH" | "PATH" | "ffmpeg-static";
+  encoders: ReadonlySet<string>;
+}
+
+const OLDEST = { major: 5, minor: 1 };
+const ANSWER_DEADLINE_MS = 30_000;
+const inspected = new Map<string, Promise<Omit<Ffmpeg, "foundBy">>>();
+const filtersByPath = new Map<string, Promise<Set<string>>>();
+
+/** Looks at the option, `FFMPEG_PATH`, `PATH` and ffmpeg-static, in that order, for one that has `encoders`. */
+export async function findFfmpeg(named?: string, encoders: readonly string[] = []): Promise<Ffmpeg> {
+  let refusal: unknown;
+  for (const [path, foundBy] of candidates(named)) {
+    try {
+      const ffmpeg = { ...(await inspect(path)), foundBy };
+      requireEncoders(ffmpeg, encoders);
+      return ffmpeg;
+    } catch (error) {
+      refusal ??= error;
+    }
+  }
+  const advice = 'Install it ("apt-get install ffmpeg", "brew install ffmpeg", "winget install Gyan.FFmpeg")';
+  throw (
+    refusal ?? new ReelpackError("ffmpeg-not-found", `Cannot find ffmpeg. ${advice}, or give its path with --ffmpeg.`)
+  );
+}
+
+export function requireEncoders(ffmpeg: Ffmpeg, encoders: readonly string[]): void {
+  const missing = encoders.filter((name) => !ffmpeg.encoders.has(name));
+  if (missing.length === 0) return;
+  const message = `The ffmpeg at ${ffmpeg.path} has no ${missing.join(" or ")} encoder. Install a full build of ffmpeg, or give the path of one with --ffmpeg.`;
+  throw new ReelpackError("ffmpeg-incapable", message);
+}
+
+/** The names of its filters. Asked only when needed, since each start of ffmpeg costs about 0.1 s. */
+export function filtersOf({ path }: { path: string }): Promise<Set<string>> {
+  const known = filtersByPath.get(path) ?? ask(path, "-filters").then(listedNames);
+  filtersByPath.set(path, known);
+  return known;
+}
+
+function* candidates(named: string | undefined): Generator<[string, Ffmpeg["foundBy"]]> {
+  if (named) return yield [named, "option"];
+  if (process.env.FFMPEG_PATH) return yield [process.env.FFMPEG_PATH, "FFMPEG_PATH"];
+  const name = process.platform === "win32" ? "ffmpeg.exe" : "ffmpeg";
+  for (const folder of (process.env.PATH ?? "").split(delimiter)) {
+    if (folder && exists(join(folder, name))) yield [join(folder, name), "PATH"];
+  }
+  const bundled = bundledPath();
+  if (bundled) yield [bundled, "ffmpeg-static"];
+}
+
+function exists(path: string): boolean {
+  try {
+    return existsSync(path);
+  } catch {
+    // Deno throws for a folder that it may not read.
+    return false;
+  }
+}
+
+function bundledPath(): string | undefined {
+  try {
+    const path: unknown = createRequire(import.meta.url)("ffmpeg-static");
+    // Its install script downloads the binary, and may not have run.
+    return typeof path === "string" && exists(path) ? path : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function inspect(path: string): Promise<Omit<Ffmpeg, "foundBy">> {
+  const known = inspected.get(path) ?? describe(path);
+  inspected.set(path, known);
+  known.catch(() => inspected.delete(path));
+  return known;
+}
+
+async function describe(path: string): Promise<Omit<Ffmpeg, "foundBy">> {
+  const [about, listing] = await Promise.all([ask(path, "-version"), ask(path, "-encoders")]);
+  const version = /^ffmpeg version (\S+)/.exec(about)?.[1];
+  if (!version) {
+    throw new ReelpackError("ffmpeg-not-found", `${path} is not ffmpeg. Give the path of ffmpeg itself with --ffmpeg.`);
+  }
+  // Builds from the development branch have no release number, and are new enough.
+  const [, major = Infinity, minor = 0] = (/^n?(\d+)\.(\d+)/.exec(version) ?? []).map(Number);
+  if (major < OLDEST.major || (major === OLDEST.major && minor < OLDEST.minor)) {
+    const message = `The ffmpeg at ${path} is version ${version}. Install ${OLDEST.major}.${OLDEST.minor} or newer.`;
+    throw new ReelpackError("ffmpeg-incapable", message);
+  }
+  return { path, version, encoders: listedNames(listing) };
+}
+
+async function ask(path: string, flag: string): Promise<string> {
+  return (await runFfmpeg({ ffmpeg: { path }, signal: AbortSignal.timeout(ANSWER_DEADLINE_MS) }, [flag])).toString();
+}
+
+function listedNames(listing: string): Set<string> {
+  return new Set(Array.from(listing.matchAll(/^ [A-Z.|]{2,6} +([\w-]+) /gm), (match) => match[1] ?? ""));
+}

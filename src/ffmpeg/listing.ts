@@ -1,0 +1,169 @@
+import { ReelpackError } from "../errors.ts";
+import { inputArgs } from "./input.ts";
+import { isError, type LogLine } from "./log.ts";
+import { type FfmpegContext, runFfmpeg } from "./run.ts";
+
+/** A stream as ffmpeg lists it. Fields that do not apply to its type are absent. */
+export interface ListedStream {
+  /** For `-map 0:<index>`. */
+  index: number;
+  type: "video" | "audio" | "subtitle" | "data" | "attachment" | "unknown";
+  codec: string;
+  profile?: string;
+  language?: string;
+  /** `default`, `forced`, `attached pic` and the like. */
+  dispositions: string[];
+  /** Keys are in lower case. */
+  metadata: Record<string, string>;
+  bitsPerSecond?: number;
+  /** As stored: before rotation, and with non-square pixels. */
+  width?: number;
+  height?: number;
+  pixelAspect?: number;
+  pixelFormat?: string;
+  /** What ffmpeg notes after the pixel format: range, colours and field order. */
+  pixelNotes?: string[];
+  /** Degrees anticlockwise, if the stream has a display matrix. */
+  rotation?: number;
+  /** The header's figure, to two decimals. */
+  frameRate?: number;
+  sampleRate?: number;
+  channelLayout?: string;
+  channels?: number;
+}
+
+export interface Listing {
+  /** The first name of ffmpeg's demuxer, such as `mov` or `matroska`. */
+  format: string;
+  statedSeconds?: number;
+  /** The duration is ffmpeg's guess from the bitrate, not the file's word. */
+  durationGuessed: boolean;
+  startSeconds: number;
+  metadata: Record<string, string>;
+  streams: ListedStream[];
+}
+
+const TYPES = ["video", "audio", "subtitle", "data", "attachment"] as const;
+const NAMED_LAYOUTS: Record<string, number> = { mono: 1, stereo: 2, downmix: 2, quad: 4, hexagonal: 6, octagonal: 8 };
+
+/** Reads what ffmpeg says of a file when it opens it. There may be no ffprobe: ffmpeg-static has none. */
+export async function listStreams(context: FfmpegContext, path: string, name = path): Promise<Listing> {
+  const lines: LogLine[] = [];
+  try {
+    await runFfmpeg(context, inputArgs(path), {
+      logLevel: "info",
+      onLog: (line) => lines.length < 1e5 && lines.push(line),
+    });
+  } catch (error) {
+    // With no output named ffmpeg always fails, after it has listed the input.
+    if (!(error instanceof ReelpackError) || !error.message.includes("failed with status")) throw error;
+  }
+  const listing = parseListing(lines);
+  if (listing) return listing;
+  const said = lines.filter(isError).map(({ text }) => text);
+  if (said.some((text) => text.includes("not on whitelist"))) {
+    const message = `${name} is not a media file: it looks like text, a playlist or a script that names other files. Give the video itself.`;
+    throw new ReelpackError("input-not-media", message);
+  }
+  if (said.some((text) => text.includes("moov atom not found"))) {
+    const message = `${name} is not a playable media file: it has no MP4 index (moov). If it is a recording or a copy that was cut short, get a whole one.`;
+    throw new ReelpackError("input-not-media", message);
+  }
+  throw new ReelpackError(
+    "input-not-media",
+    `${name} is not a media file that ffmpeg can read. Give a video or audio file.`,
+  );
+}
+
+export function parseListing(lines: readonly LogLine[]): Listing | undefined {
+  let listing: Listing | undefined;
+  let tags: Record<string, string> = {};
+  for (const { text } of lines.filter(({ level, source }) => level === "info" && !source)) {
+    if (!listing) {
+      const format = /^Input #0, ([\w]+)/.exec(text)?.[1];
+      const durationGuessed = lines.some((line) => line.text.startsWith("Estimating duration from bitrate"));
+      if (format) listing = { format, durationGuessed, startSeconds: 0, metadata: tags, streams: [] };
+      continue;
+    }
+    const stream = parseStream(text);
+    const last = listing.streams.at(-1);
+    const rotation = /^ +(?:displaymatrix|Display Matrix): rotation of (-?[\d.]+) degrees/.exec(text);
+    const tag = /^ {4,}(\S.*?) *: (.*)$/s.exec(text);
+    if (stream) {
+      // A stream that belongs to several programmes is listed under each.
+      if (!listing.streams.some(({ index }) => index === stream.index)) listing.streams.push(stream);
+      tags = stream.metadata;
+    } else if (text.startsWith("  Duration: ")) {
+      const [, hours, minutes, seconds] = /Duration: (\d+):(\d+):([\d.]+)/.exec(text) ?? [];
+      if (seconds) listing.statedSeconds = Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds);
+      listing.startSeconds = figure(text, /start: (-?[\d.]+)/) ?? 0;
+      // The tags of chapters and programmes follow, and are not the file's.
+      tags = {};
+    } else if (rotation && last) last.rotation = Number(rotation[1]);
+    else if (tag?.[1] && tag[1] !== "__proto__") tags[tag[1].toLowerCase()] ??= tag[2] ?? "";
+  }
+  listing?.streams.sort((a, b) => a.index - b.index);
+  return listing;
+}
+
+function parseStream(text: string): ListedStream | undefined {
+  const match =
+    /^ {2,4}Stream #0:(\d+)(?:\[0x\w+\])?(?:\((.*?)\))?: (Video|Audio|Subtitle|Data|Attachment|Unknown): (\w+)(.*)$/s.exec(
+      text,
+    );
+  if (!match) return undefined;
+  const [, index, language, kind = "", codec = "", rest = ""] = match;
+  const kilobits = figure(rest, /, (\d+) kb\/s/);
+  const stream: ListedStream = {
+    index: Number(index),
+    type: TYPES.find((type) => type === kind.toLowerCase()) ?? "unknown",
+    codec,
+    profile: /^(?: \(lib\w+\))? \(([^/()]+)\)/.exec(rest)?.[1],
+    language: language === "und" ? undefined : language,
+    dispositions: Array.from(
+      /(?: \([a-z -]+\))*$/.exec(rest)?.[0].matchAll(/\((.+?)\)/g) ?? [],
+      (flag) => flag[1] ?? "",
+    ),
+    metadata: {},
+    bitsPerSecond: kilobits ? kilobits * 1000 : undefined,
+  };
+  if (stream.type === "video") return { ...stream, ...pictureOf(rest) };
+  return stream.type === "audio" ? { ...stream, ...soundOf(rest) } : stream;
+}
+
+function pictureOf(text: string): Partial<ListedStream> {
+  const [, pixelFormat, notes, width, height] =
+    /(?:, (\w+)(?:\(([^)]*(?:\(swapped\))?)\))?)?, (\d+)x(\d+)/.exec(text) ?? [];
+  // The container's aspect comes after the codec's, and overrules it.
+  const [, across, down] = Array.from(text.matchAll(/SAR (\d+):(\d+)/g)).at(-1) ?? [];
+  return {
+    width: Number(width ?? 0),
+    height: Number(height ?? 0),
+    pixelAspect: Number(across) / Number(down) || 1,
+    pixelFormat,
+    pixelNotes: notes?.split(", ") ?? [],
+    frameRate: figure(text, /, ([\d.]+) fps/) ?? figure(text, /, ([\d.]+) tbr/),
+  };
+}
+
+function soundOf(text: string): Partial<ListedStream> {
+  const [, sampleRate, channelLayout = ""] = /, (\d+) Hz, ([^,]+)/.exec(text) ?? [];
+  const counted = /^[\d.]+/.exec(channelLayout)?.[0].split(".");
+  const channels =
+    counted?.reduce((total, part) => total + Number(part), 0) ?? NAMED_LAYOUTS[channelLayout.replace(/\(.*/, "")];
+  return { sampleRate: Number(sampleRate ?? 0), channelLayout, channels: channels ?? (channelLayout ? 2 : 0) };
+}
+
+function figure(text: string, pattern: RegExp): number | undefined {
+  const found = pattern.exec(text)?.[1];
+  return found === undefined ? undefined : Number(found);
+}
+
+/** The stream that is the video: not cover art or a thumbnail, and the default one if there are several. */
+export function mainVideo({ streams }: Listing): ListedStream | undefined {
+  const moving = streams.filter(
+    ({ type, dispositions }) =>
+      type === "video" && !dispositions.includes("attached pic") && !dispositions.includes("timed thumbnails"),
+  );
+  return moving.find(({ dispositions }) => dispositions.includes("default")) ?? moving[0];
+}

@@ -1,0 +1,77 @@
+import { ReelpackError } from "../errors.ts";
+
+export interface LogLine {
+  /** `panic`, `fatal`, `error`, `warning` or `info`. */
+  level: string;
+  /** The part of ffmpeg that spoke, such as `h264`; empty for the program itself. */
+  source: string;
+  text: string;
+}
+
+interface Listeners {
+  onLog?: (line: LogLine) => void;
+  onProgress?: (written: { frames: number; seconds: number }) => void;
+}
+
+const LINE = /^(?:\[([^\]]+?) @ \w+\] )*\[(panic|fatal|error|warning|info)\] (.*)$/s;
+const KEPT_ERRORS = 6;
+const LONGEST_LINE = 1 << 16;
+
+export function isError({ level }: LogLine): boolean {
+  return level === "error" || level === "fatal" || level === "panic";
+}
+
+/** Splits ffmpeg's stderr into log lines and progress, and remembers enough to explain a failure. */
+export class LogReader {
+  readonly #listeners: Listeners;
+  readonly #errors: string[] = [];
+  #rest = "";
+  #written = { frames: 0, seconds: 0 };
+
+  constructor(listeners: Listeners) {
+    this.#listeners = listeners;
+  }
+
+  push(text: string): void {
+    const lines = (this.#rest + text).split(/\r?\n/);
+    this.#rest = (lines.pop() ?? "").slice(0, LONGEST_LINE);
+    for (const line of lines) this.#read(line);
+  }
+
+  end(): void {
+    if (this.#rest) this.push("\n");
+  }
+
+  failure(status: number | null, signal: string | null): ReelpackError {
+    const said = this.#errors.join("\n  ");
+    if (/No space left on device|Disk quota exceeded/.test(said)) {
+      return new ReelpackError("disk-full", "ffmpeg cannot write: the disk is full. Free some space and run it again.");
+    }
+    if (/Unknown encoder|No such filter|Unrecognized option/.test(said)) {
+      const message = `This ffmpeg lacks something that the job needs:\n  ${said}\nRun "reelpack doctor" to see what it can do.`;
+      return new ReelpackError("ffmpeg-incapable", message);
+    }
+    const advice =
+      signal === "SIGKILL" ? "It may have run out of memory: lower --threads." : "Try another build of it.";
+    const how = signal ? `was ended by ${signal}. ${advice}` : `failed with status ${status}${said ? ":" : "."}`;
+    return new ReelpackError("ffmpeg-failed", `ffmpeg ${how}${said && `\n  ${said}`}`);
+  }
+
+  #read(raw: string): void {
+    const match = LINE.exec(raw);
+    if (!match) {
+      const [key, value] = raw.split("=");
+      if (key === "frame") this.#written.frames = Number(value) || 0;
+      else if (key === "out_time_us") this.#written.seconds = Math.max(0, Number(value) / 1e6 || 0);
+      else if (key === "progress") this.#listeners.onProgress?.({ ...this.#written });
+      return;
+    }
+    const line = { source: match[1] ?? "", level: match[2] ?? "", text: match[3] ?? "" };
+    if (isError(line) && !this.#errors.includes(line.text)) {
+      this.#errors.push(line.text.slice(0, 500));
+      // The first lines tend to hold the cause, and the last ones the consequence.
+      if (this.#errors.length > KEPT_ERRORS) this.#errors.splice(KEPT_ERRORS / 2, 1);
+    }
+    this.#listeners.onLog?.(line);
+  }
+}

@@ -1,0 +1,140 @@
+import { type ChildProcess, spawn } from "node:child_process";
+import { setPriority } from "node:os";
+import type { Readable, Writable } from "node:stream";
+import { abortError, ReelpackError, throwIfAborted } from "../errors.ts";
+import type { Logger } from "../progress.ts";
+import { type LogLine, LogReader } from "./log.ts";
+
+/** What every run of ffmpeg in one job shares. */
+export interface FfmpegContext {
+  ffmpeg: { path: string };
+  signal?: AbortSignal;
+  logger?: Logger;
+}
+
+export interface RunOptions {
+  /** The least severe log level that is read. Default: `warning`. */
+  logLevel?: "error" | "warning" | "info";
+  onLog?: (line: LogLine) => void;
+  /** How much has been written, a few times a second. */
+  onProgress?: (written: { frames: number; seconds: number }) => void;
+  /** Gives way to other processes, such as an encode that a viewer is waiting for. */
+  background?: boolean;
+}
+
+export interface FfmpegProcess {
+  /** Feeds `pipe:0`. */
+  stdin: Writable;
+  /** Carries `pipe:1`. It must be read, or `stop` called. */
+  stdout: Readable;
+  /** Settles once the process is gone. Rejects if it failed or the signal fired, but not after `stop`. */
+  done: Promise<void>;
+  /** Ends the process at once. */
+  stop(): Promise<void>;
+}
+
+const running = new Set<ChildProcess>();
+let endsWithProcess = false;
+
+/** The one place that starts a process. Never uses a shell. */
+export function startFfmpeg(context: FfmpegContext, args: readonly string[], options: RunOptions = {}): FfmpegProcess {
+  const { ffmpeg, signal, logger } = context;
+  throwIfAborted(signal);
+  const allArgs = [
+    ...["-hide_banner", "-nostdin", "-nostats", "-loglevel", `repeat+level+${options.logLevel ?? "warning"}`],
+    ...(options.onProgress ? ["-progress", "pipe:2", "-stats_period", "0.25"] : []),
+    ...args,
+  ];
+  logger?.debug?.(pasteable([ffmpeg.path, ...allArgs]));
+  const child = spawn(ffmpeg.path, allArgs, { stdio: "pipe", windowsHide: true });
+  track(child);
+  if (options.background) lowerPriority(child);
+
+  const log = new LogReader(options);
+  child.stderr.setEncoding("utf8").on("data", (text: string) => log.push(text));
+  // A write after ffmpeg has gone fails with EPIPE; `done` tells why it went.
+  child.stdin.on("error", () => {});
+  let stopped = false;
+  // SIGKILL, because ffmpeg answers gentler signals by encoding its whole look-ahead first.
+  const kill = (): void => {
+    child.kill("SIGKILL");
+    child.stdout.destroy();
+  };
+  signal?.addEventListener("abort", kill, { once: true });
+
+  const done = new Promise<void>((resolve, reject) => {
+    const end = (failure?: ReelpackError): void => {
+      running.delete(child);
+      signal?.removeEventListener("abort", kill);
+      if (signal?.aborted) reject(abortError(signal));
+      else if (failure && !stopped) reject(failure);
+      else resolve();
+    };
+    child.once("error", (cause) => {
+      const message = `Cannot run ffmpeg at ${ffmpeg.path}: ${cause.message}. Install ffmpeg, or give its path with --ffmpeg.`;
+      end(new ReelpackError("ffmpeg-not-found", message, { cause }));
+    });
+    child.once("close", (status, killedBy) => {
+      log.end();
+      end(status === 0 ? undefined : log.failure(status, killedBy));
+    });
+  });
+  // The caller may be busy with stdout when it fails, and awaits `done` afterwards.
+  done.catch(() => {});
+
+  const stop = async (): Promise<void> => {
+    stopped = true;
+    kill();
+    await done.catch(() => {});
+  };
+  return { stdin: child.stdin, stdout: child.stdout, done, stop };
+}
+
+/** Yields what ffmpeg writes to `pipe:1`, then throws if it failed. Leaving the loop early ends the process. */
+export async function* outputOf(process: FfmpegProcess): AsyncGenerator<Buffer> {
+  try {
+    try {
+      for await (const bytes of process.stdout) yield bytes;
+    } catch (error) {
+      await process.done;
+      throw error;
+    }
+    await process.done;
+  } finally {
+    await process.stop();
+  }
+}
+
+/** Runs ffmpeg to its end, and returns what it wrote to `pipe:1`. Only for output known to be small. */
+export async function runFfmpeg(
+  context: FfmpegContext,
+  args: readonly string[],
+  options: RunOptions & { input?: Uint8Array } = {},
+): Promise<Buffer> {
+  const process = startFfmpeg(context, args, options);
+  process.stdin.end(options.input);
+  const parts: Buffer[] = [];
+  for await (const bytes of outputOf(process)) parts.push(bytes);
+  return Buffer.concat(parts);
+}
+
+function track(child: ChildProcess): void {
+  running.add(child);
+  if (endsWithProcess) return;
+  endsWithProcess = true;
+  process.once("exit", () => {
+    for (const orphan of running) orphan.kill("SIGKILL");
+  });
+}
+
+function lowerPriority(child: ChildProcess): void {
+  try {
+    if (child.pid) setPriority(child.pid, 15);
+  } catch {
+    // Priority is a nicety: the process may be gone already, or the runtime may forbid the call.
+  }
+}
+
+function pasteable(words: readonly string[]): string {
+  return words.map((word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`)).join(" ");
+}

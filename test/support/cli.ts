@@ -1,0 +1,46 @@
+import { spawn } from "node:child_process";
+import { existsSync, readdirSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+
+export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+export const RUNTIMES = ["node", "deno", "bun"];
+
+/** The binary itself, not npm's wrapper script, so that signals reach it. */
+export function runtimePath(runtime) {
+  if (runtime === "node") return process.execPath;
+  const scope = join(ROOT, "node_modules", runtime === "deno" ? "@deno" : "@oven");
+  const paths = readdirSync(scope)
+    .sort()
+    .flatMap((name) => [join(scope, name, runtime), join(scope, name, "bin", runtime)]);
+  const path = [...paths, join(ROOT, "node_modules", "bun", "bin", "bun.exe")].find(existsSync);
+  if (!path) throw new Error(`${runtime} is not installed`);
+  return path;
+}
+
+/** Starts a program. `ended` gives its status and output; `output` is what it has printed so far. */
+export function start(program, args, { input, env, ...options } = {}) {
+  const child = spawn(program, args, { ...options, env: { ...process.env, ...env } });
+  const output = { stdout: "", stderr: "" };
+  for (const name of ["stdout", "stderr"]) {
+    child[name].setEncoding("utf8").on("data", (text) => {
+      output[name] += text;
+    });
+  }
+  child.stdin.on("error", () => {}).end(input);
+  const ended = new Promise((resolve, reject) => {
+    child.on("error", reject).on("close", (status, signal) => resolve({ status, signal, ...output }));
+  });
+  return { child, output, ended };
+}
+
+/** Node runs the built CLI; Deno and Bun run it straight from the checkout. */
+export function startCli(args, { runtime = "node", ...options } = {}) {
+  const source = join(ROOT, "cli", "main.ts");
+  const entry = { node: [join(ROOT, "dist", "cli", "main.js")], deno: ["run", "--allow-all", source], bun: [source] };
+  return start(runtimePath(runtime), [...entry[runtime], ...args], options);
+}
+
+export function runCli(args, options) {
+  return startCli(args, options).ended;
+}

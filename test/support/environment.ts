@@ -1,0 +1,13 @@
+import { join } from "node:path";
+import fc from "fast-check";
+
+// No test may reach a metadata service, the user's AWS profile or the user's own work folder.
+const root = process.env.REELPACK_TEST_ROOT;
+process.env.AWS_EC2_METADATA_DISABLED = "true";
+process.env.AWS_CONFIG_FILE = join(root, "no-aws-config");
+process.env.AWS_SHARED_CREDENTIALS_FILE = join(root, "no-aws-credentials");
+process.env.XDG_CACHE_HOME = join(root, "cache");
+process.env.DENO_NO_UPDATE_CHECK = "1";
+process.env.DO_NOT_TRACK = "1";
+
+fc.configureGlobal({ seed: 20261221, numRuns: 200 });
