@@ -1,0 +1,29 @@
+export interface Cue {
+  startSeconds: number;
+  endSeconds: number;
+  /** WebVTT cue text: escaped, with no tags but balanced `b`, `i` and `u`, and no empty line. */
+  text: string;
+  /** WebVTT cue settings, such as `line:5%`. */
+  settings?: string;
+}
+
+export interface ParsedCues {
+  cues: Cue[];
+  /** Numbers of the lines that should have timed a cue, and could not be read. */
+  badLines: number[];
+}
+
+/** Where a cue goes that its author moved to the top, usually to keep clear of text in the picture. */
+export const AT_TOP = "line:5%";
+
+const CLOCK = /^(-)?(?:(\d{1,4}) ?: ?)?(\d{1,3}) ?: ?(\d{1,2})(?: ?[.,:;،] ?(\d{1,9}))?$/;
+
+/** Reads `01:02:03,450`, `1:02:03.45`, `02:03.450`, `01:02:03:450` and `01:02:03`. */
+export function clockSeconds(text: string): number | undefined {
+  const [, minus, hours = 0, minutes, seconds, fraction = 0] = CLOCK.exec(text.trim()) ?? [];
+  if (minutes === undefined) return undefined;
+  // A tool that rounds 999.6 ms up writes `,1000`.
+  const milliseconds = fraction === "1000" ? 1000 : Math.round(Number(`0.${fraction}`) * 1000);
+  const whole = Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds);
+  return ((minus ? -1 : 1) * (whole * 1000 + milliseconds)) / 1000;
+}
