@@ -1,0 +1,45 @@
+import { createHash } from "node:crypto";
+import { sizeAfterOne } from "./geometry.ts";
+import type { ResolvedEffect, Size } from "./resolved.ts";
+
+// Raise this when a built-in draws something else than before, so that older chunks are not reused.
+const DRAWING_VERSION = 1;
+const KEEP_COLOURS = ["rotate", "flip", "crop", "pad", "resize", "fps"];
+
+export function sizeAfter(effects: readonly ResolvedEffect[], { width, height }: Size): Size {
+  return effects.reduce<Size>((size, effect) => sizeAfterOne(effect, size), { width, height });
+}
+
+/** The rate that the effects ask for. The caller sets it before the first effect. */
+export function frameRateAfter(effects: readonly ResolvedEffect[]): number | undefined {
+  return effects.findLast((effect) => effect.name === "fps")?.rate;
+}
+
+/** Equal for effects that draw the same. Absent if a function has no `cacheKey`, since nothing can be known of it. */
+export function effectsCacheKey(effects: readonly ResolvedEffect[]): string | undefined {
+  if (effects.some((effect) => effect.name === "function" && effect.cacheKey === undefined)) return undefined;
+  const described = effects.map((effect) =>
+    Object.entries(effect)
+      .filter(([key, value]) => key !== "apply" && value !== undefined)
+      .sort(([a], [b]) => (a < b ? -1 : 1)),
+  );
+  return createHash("sha256")
+    .update(JSON.stringify([DRAWING_VERSION, described]))
+    .digest("hex");
+}
+
+export function hasFunction(effects: readonly ResolvedEffect[]): boolean {
+  return effects.some(({ name }) => name === "function");
+}
+
+/** Functions and raw filters may keep state between frames, so they must see all of them in one run. */
+export function needsWholeRun(effects: readonly ResolvedEffect[]): boolean {
+  return effects.some(({ name }) => name === "function" || name === "filter");
+}
+
+/** Such effects are defined on ordinary RGB, so HDR must be tone-mapped before them. */
+export function changesColours(effects: readonly ResolvedEffect[]): boolean {
+  return effects.some(
+    (effect) => !KEEP_COLOURS.includes(effect.name) || (effect.name === "pad" && effect.color !== "black"),
+  );
+}

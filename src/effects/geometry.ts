@@ -1,0 +1,53 @@
+import type { ResolvedEffect, Size } from "./resolved.ts";
+
+type Named<Name> = Extract<ResolvedEffect, { name: Name }>;
+
+export function sizeAfterOne(effect: ResolvedEffect, size: Size): Size {
+  switch (effect.name) {
+    case "crop":
+    case "pad":
+    case "filter":
+      return { width: effect.width, height: effect.height };
+    case "rotate":
+      return rotatedSize(effect.degrees, size);
+    case "resize":
+      return resizedSize(effect, size);
+    default:
+      return size;
+  }
+}
+
+/** Where the smaller of the two boxes lies in the larger: as the effect says, or else in the middle. */
+export function placement(effect: Named<"crop" | "pad">, size: Size): { x: number; y: number } {
+  return {
+    x: effect.x ?? Math.floor(Math.abs(size.width - effect.width) / 2),
+    y: effect.y ?? Math.floor(Math.abs(size.height - effect.height) / 2),
+  };
+}
+
+/** The largest part of a picture that has the shape of `box`. */
+export function partToFill(size: Size, box: Size): Size {
+  const factor = Math.min(size.width / box.width, size.height / box.height);
+  return { width: Math.max(1, Math.round(box.width * factor)), height: Math.max(1, Math.round(box.height * factor)) };
+}
+
+/** The nearest even number: 4:2:0 video needs even sides, so the sides that we work out are even. */
+export function even(length: number): number {
+  return Math.max(2, 2 * Math.round(length / 2));
+}
+
+function rotatedSize(degrees: number, { width, height }: Size): Size {
+  if (degrees % 180 === 0) return { width, height };
+  if (degrees % 90 === 0) return { width: height, height: width };
+  const radians = (degrees * Math.PI) / 180;
+  const [cos, sin] = [Math.abs(Math.cos(radians)), Math.abs(Math.sin(radians))];
+  return { width: even(width * cos + height * sin), height: even(width * sin + height * cos) };
+}
+
+function resizedSize({ width, height, mode }: Named<"resize">, size: Size): Size {
+  if (width && height && mode !== "fit") return { width, height };
+  const [widest, tallest] = [width ?? Infinity, height ?? Infinity];
+  return widest / size.width <= tallest / size.height
+    ? { width: widest, height: Math.min(tallest, even((size.height * widest) / size.width)) }
+    : { width: Math.min(widest, even((size.width * tallest) / size.height)), height: tallest };
+}

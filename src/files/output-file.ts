@@ -1,0 +1,93 @@
+import { randomBytes } from "node:crypto";
+import { link, lstat, mkdir, rename, rm, rmdir, stat, writeFile } from "node:fs/promises";
+import { dirname, extname, join, resolve } from "node:path";
+import { ReelpackError, systemCode, writeError } from "../errors.ts";
+
+/** A file that is being written. Disposing of it without `commit` leaves nothing behind. */
+export interface ReservedOutput extends AsyncDisposable {
+  /** An empty file beside the output, with the same extension. ffmpeg needs `-y` to write to it. */
+  partialPath: string;
+  /** Moves the finished file into place. */
+  commit(): Promise<void>;
+}
+
+interface OutputRules {
+  overwrite?: boolean;
+  /** Paths that must never be replaced, under whatever name. */
+  inputs?: readonly string[];
+}
+
+/** Checks that `path` may be written, before any work is done, and gives a name to write to meanwhile. */
+export async function reserveOutput(path: string, rules: OutputRules = {}): Promise<ReservedOutput> {
+  await checkOutput(path, rules);
+  const target = resolve(path);
+  const partialPath = join(dirname(target), `.reelpack-${randomBytes(6).toString("hex")}${extname(target)}`);
+  let firstMadeFolder: string | undefined;
+  try {
+    firstMadeFolder = await mkdir(dirname(target), { recursive: true });
+    await writeFile(partialPath, "", { flag: "wx" });
+  } catch (error) {
+    throw writeError(error, path);
+  }
+  return {
+    partialPath,
+    commit: () => moveIntoPlace(partialPath, path, rules),
+    async [Symbol.asyncDispose]() {
+      await rm(partialPath, { force: true });
+      if (firstMadeFolder) await removeIfEmpty(dirname(target), firstMadeFolder);
+    },
+  };
+}
+
+/** Refuses a folder, an input, and any other existing file unless `overwrite` is set. */
+export async function checkOutput(path: string, { overwrite, inputs = [] }: OutputRules): Promise<void> {
+  const identify = (name: string) => stat(name, { bigint: true }).catch(() => undefined);
+  const existing = await identify(path);
+  if (!existing) return;
+  if (!existing.isFile()) {
+    const kind = existing.isDirectory() ? "a folder" : "not an ordinary file";
+    throw new ReelpackError("output-unwritable", `Cannot write ${path}: it is ${kind}. Name a file.`);
+  }
+  for (const input of inputs) {
+    const other = await identify(input);
+    // Some network file systems give every file the number 0.
+    const same = existing.ino ? other?.ino === existing.ino && other.dev === existing.dev : false;
+    if (same || resolve(input) === resolve(path)) {
+      throw new ReelpackError("output-exists", `Cannot write ${path}: it is also an input. Choose another name.`);
+    }
+  }
+  if (!overwrite) throw alreadyExists(path);
+}
+
+/** Gives a finished file its name. Without `overwrite`, a file that has appeared there meanwhile is kept. */
+export async function moveIntoPlace(partialPath: string, path: string, { overwrite }: OutputRules): Promise<void> {
+  try {
+    if (overwrite) return await rename(partialPath, path);
+    try {
+      // Unlike a rename, a link fails if the name is taken.
+      await link(partialPath, path);
+      await rm(partialPath);
+    } catch (error) {
+      if (systemCode(error) === "EEXIST" || (await lstat(path).catch(() => false))) throw alreadyExists(path);
+      // FAT and some network file systems have no links.
+      await rename(partialPath, path);
+    }
+  } catch (error) {
+    throw writeError(error, path);
+  }
+}
+
+function alreadyExists(path: string): ReelpackError {
+  return new ReelpackError(
+    "output-exists",
+    `${path} already exists. Choose another name, or replace it with --overwrite.`,
+  );
+}
+
+async function removeIfEmpty(innermost: string, outermost: string): Promise<void> {
+  try {
+    for (let folder = innermost; folder.length >= outermost.length; folder = dirname(folder)) await rmdir(folder);
+  } catch {
+    // It holds the finished file, or someone else's.
+  }
+}
