@@ -1,0 +1,75 @@
+import { z } from "zod";
+import { numeric, option, time } from "./values.ts";
+
+// Values that sources and destinations share. Any of them can hold a credential, so no message repeats one.
+
+export type Pair = [name: string, value: string];
+
+// RFC 9110 §5.6.2 and §5.5.
+const TOKEN = /^[!#$%&'*+.^_`|~\w-]+$/;
+const HEADER_VALUE = /^[\t\x20-\x7e\xa0-\xff]*$/;
+
+/** An object, or one or more of `name<separator>value`. */
+export function pairs(separator = "=") {
+  const error = `expected name${separator}value`;
+  const split = (text: string): Pair => {
+    const at = text.indexOf(separator);
+    return [text.slice(0, Math.max(0, at)), text.slice(at + 1)];
+  };
+  const item = z.union([z.string(), z.tuple([z.string(), z.string()])]);
+  return z
+    .union([z.string(), z.array(item), z.record(z.string(), z.union([z.string(), z.number()]))], { error })
+    .transform((given): Pair[] => {
+      if (typeof given === "string") return [split(given)];
+      if (Array.isArray(given)) return given.map((entry) => (typeof entry === "string" ? split(entry) : entry));
+      return Object.entries(given).map(([name, value]) => [name, String(value)]);
+    })
+    .refine((all) => all.every(([name]) => name !== ""), error);
+}
+
+export function headers() {
+  return pairs(":")
+    .transform((all) => all.map(([name, value]): Pair => [name.trim(), value.trim()]))
+    .refine(
+      (all) => all.every(([name, value]) => TOKEN.test(name) && HEADER_VALUE.test(value)),
+      'expected "Name: value", on one line and in Latin-1',
+    );
+}
+
+export function method<const Names extends readonly [string, ...string[]]>(names: Names) {
+  return z.preprocess((name: string) => (typeof name === "string" ? name.toUpperCase() : name), z.enum(names));
+}
+
+const AUTH_FORMS = "expected basic:USER:PASSWORD, digest:USER:PASSWORD or bearer:TOKEN";
+const authObject = z.union(
+  [
+    z.strictObject({ type: z.enum(["basic", "digest"]), user: z.string(), password: z.string() }),
+    z.strictObject({ type: z.literal("bearer"), token: z.string().regex(/^[\x21-\x7e]+$/, AUTH_FORMS) }),
+  ],
+  { error: AUTH_FORMS },
+);
+
+export type Auth = z.output<typeof authObject>;
+
+export function auth() {
+  return z.preprocess((given: string | Auth) => {
+    if (typeof given !== "string") return given;
+    const [name = "", ...rest] = given.split(":");
+    const type = name.toLowerCase();
+    if (type === "bearer") return { type, token: rest.join(":").trim() };
+    return { type, user: rest[0], password: rest.slice(1).join(":") };
+  }, authObject);
+}
+
+export const retryOptions = {
+  retries: option(numeric(z.number().int().min(0).max(100)).optional(), {
+    flag: "--retries <n>",
+    description: "how often to repeat a failed download or upload request (default: 8)",
+  }),
+  stallTimeout: option(time(z.number().positive().max(3600)).optional(), {
+    flag: "--stall-timeout <seconds>",
+    description: "repeat a request that has been silent for this long (default: 15)",
+  }),
+};
+
+export type RetrySettings = z.output<z.ZodObject<typeof retryOptions>>;

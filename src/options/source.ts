@@ -1,0 +1,87 @@
+import { z } from "zod";
+import { auth, headers, method, pairs, retryOptions } from "./request.ts";
+import { byteSize, callback, option } from "./values.ts";
+
+/** The part of `fetch` that downloads use. Redirects are never left to it, so it sees every address. */
+export type Fetch = (url: string, init: RequestInit) => Promise<Response>;
+
+/** An `S3Client` of the AWS SDK. Only its shape is named, so that any copy of the SDK fits. */
+export interface S3ClientLike {
+  send(command: never, options?: never): unknown;
+}
+
+/** These serve an `s3://` input and an `s3://` output alike. */
+export const s3Options = {
+  s3Endpoint: option(
+    z.url({ protocol: /^https?$/, error: "expected an address that starts with http:// or https://" }).optional(),
+    { flag: "--s3-endpoint <url>", description: "an S3-compatible store", secret: true },
+  ),
+  s3Region: option(z.string().min(1).optional(), {
+    flag: "--s3-region <name>",
+    description: "the bucket's region (default: from the AWS settings, else us-east-1)",
+  }),
+  s3PathStyle: option(z.boolean().optional(), {
+    flag: "--s3-path-style",
+    description: "put the bucket in the path (the default with an endpoint)",
+  }),
+  s3VirtualHost: option(z.boolean().optional(), {
+    flag: "--s3-virtual-host",
+    description: "put the bucket in the host name (the default without an endpoint)",
+  }),
+  s3Client: option(
+    z
+      .custom<S3ClientLike>(
+        (value) => value instanceof Object && "send" in value && typeof value.send === "function",
+        "expected an S3Client",
+      )
+      .optional(),
+    { description: "your own S3Client, used as it is", secret: true },
+  ),
+};
+
+/** How an input that is not a local file is read. */
+export const sourceOptions = {
+  sourceMethod: option(method(["GET", "POST", "PUT", "PATCH"]).optional(), {
+    flag: "--source-method <method>",
+    description: "HTTP method of the download (default: GET, or POST with a form)",
+  }),
+  sourceHeader: option(headers().optional(), {
+    flag: "--source-header <name:value>",
+    description: "a header for the download; repeatable",
+    repeat: true,
+    secret: true,
+  }),
+  sourceAuth: option(auth().optional(), {
+    flag: "--source-auth <auth>",
+    description: "basic:USER:PASSWORD, digest:USER:PASSWORD or bearer:TOKEN for the download",
+    secret: true,
+  }),
+  sourceForm: option(pairs().optional(), {
+    flag: "--source-form <name=value>",
+    description: "a form field for the download; repeatable",
+    repeat: true,
+    secret: true,
+  }),
+  sourceQuery: option(pairs().optional(), {
+    flag: "--source-query <name=value>",
+    description: "a query parameter for the download; repeatable",
+    repeat: true,
+    secret: true,
+  }),
+  keepSource: option(z.string().min(1).optional(), {
+    flag: "--keep-source <file>",
+    description: "keep a downloaded or piped input as this file",
+  }),
+  maxSourceSize: option(byteSize().optional(), {
+    flag: "--max-source-size <size>",
+    description: "refuse a downloaded or piped input larger than this (default: 1T)",
+  }),
+  fetch: option(callback<Fetch>().optional(), {
+    description: "makes each HTTP request of a download, every redirect included",
+  }),
+  ...s3Options,
+  ...retryOptions,
+};
+
+export type S3Settings = z.output<z.ZodObject<typeof s3Options>>;
+export type SourceSettings = z.output<z.ZodObject<typeof sourceOptions>>;

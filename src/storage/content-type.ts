@@ -1,0 +1,31 @@
+import { posix } from "node:path";
+
+const CONTENT_TYPES = new Map([
+  // RFC 8216 §4.
+  [".m3u8", "application/vnd.apple.mpegurl"],
+  // ISO/IEC 23009-1, Annex C.
+  [".mpd", "application/dash+xml"],
+  [".mp4", "video/mp4"],
+  [".m4s", "video/mp4"],
+  [".m4a", "audio/mp4"],
+  [".ts", "video/mp2t"],
+  [".aac", "audio/aac"],
+  [".vtt", "text/vtt; charset=utf-8"],
+  [".json", "application/json"],
+  [".jpg", "image/jpeg"],
+  [".jpeg", "image/jpeg"],
+  [".png", "image/png"],
+  [".webp", "image/webp"],
+]);
+
+export const SHORT_CACHE = "public, max-age=10";
+const LONG_CACHE = "public, max-age=31536000, immutable";
+
+export function contentTypeOf(path: string): string {
+  return CONTENT_TYPES.get(posix.extname(path).toLowerCase()) ?? "application/octet-stream";
+}
+
+/** `path` is relative to the package. Below its top level, names carry a version and content never changes. */
+export function cacheControlOf(path: string): string {
+  return path.includes("/") ? LONG_CACHE : SHORT_CACHE;
+}

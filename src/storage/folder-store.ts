@@ -1,0 +1,82 @@
+import { randomUUID } from "node:crypto";
+import { mkdir, readdir, readFile, rename, rm, rmdir, stat, writeFile } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { ReelpackError, systemCode, writeError } from "../errors.ts";
+import type { Store, StoredFile } from "./destination.ts";
+import { LOCK_NAME, lockFolder } from "./folder-lock.ts";
+
+/** Makes and locks the folder `root` (an absolute path). Closing removes the folders it made, if they are empty. */
+export async function openFolderStore(root: string): Promise<Store> {
+  if ((await stat(root).catch(() => undefined))?.isDirectory() === false) {
+    throw new ReelpackError("output-exists", `Cannot write to ${root}: it is a file. Name a new or empty folder.`);
+  }
+  let existing = root;
+  while (existing !== dirname(existing) && !(await stat(existing).catch(() => undefined))) existing = dirname(existing);
+  const lock = await writing(root, () => lockFolder(root)).catch(async (error: unknown) => {
+    await removeEmptyFolders(root, existing);
+    throw error;
+  });
+  const address = (path: string): string => join(root, path);
+  const get = (path: string): Promise<Uint8Array | undefined> =>
+    readFile(address(path)).catch((error: unknown) => {
+      if (systemCode(error) === "ENOENT") return undefined;
+      throw writeError(error, address(path));
+    });
+  return {
+    address,
+    get,
+    list: () => walk(root, ""),
+    holds: async (path, bytes) => Buffer.compare((await get(path)) ?? new Uint8Array(), bytes) === 0,
+    put: (path, bytes) =>
+      writing(address(path), async () => {
+        const partial = join(lock.folder, randomUUID());
+        // What names other files must survive a power cut; a segment is compared again on resume.
+        await writeFile(partial, bytes, { flush: !path.includes("/") });
+        await mkdir(dirname(address(path)), { recursive: true });
+        await rename(partial, address(path));
+      }),
+    delete: (path) =>
+      writing(address(path), async () => {
+        await rm(address(path), { force: true });
+        await removeEmptyFolders(dirname(address(path)), root);
+      }),
+    close: async () => {
+      await lock.release();
+      await removeEmptyFolders(root, existing);
+    },
+  };
+}
+
+async function writing<Result>(path: string, action: () => Promise<Result>): Promise<Result> {
+  try {
+    return await action();
+  } catch (error) {
+    throw writeError(error, path);
+  }
+}
+
+/** A link is listed as a file and never followed. */
+async function* walk(root: string, prefix: string): AsyncGenerator<StoredFile> {
+  const folder = join(root, prefix);
+  const entries = await readdir(folder, { withFileTypes: true }).catch((error: unknown) => {
+    // The top of a mounted disk has a lost+found that only root can read.
+    if (prefix === "lost+found/") return [];
+    throw writeError(error, folder);
+  });
+  for (const entry of entries) {
+    const path = prefix + entry.name;
+    if (LOCK_NAME.test(path)) continue;
+    if (entry.isDirectory()) yield* walk(root, `${path}/`);
+    else yield { path, size: (await stat(join(root, path)).catch(() => undefined))?.size ?? 0 };
+  }
+}
+
+async function removeEmptyFolders(from: string, keep: string): Promise<void> {
+  for (let folder = from; folder.length > keep.length; folder = dirname(folder)) {
+    try {
+      await rmdir(folder);
+    } catch {
+      return;
+    }
+  }
+}

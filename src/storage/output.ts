@@ -1,0 +1,52 @@
+import { join, parse, resolve, sep } from "node:path";
+import { ReelpackError } from "../errors.ts";
+import type { DestinationSettings, Output } from "../options/destination.ts";
+import type { Logger } from "../progress.ts";
+import { parseAddress } from "./address.ts";
+import { isDestination, type Store } from "./destination.ts";
+import { openFolderStore } from "./folder-store.ts";
+import { type Input, localPath } from "./source.ts";
+
+/** The output that was asked for, or else a folder beside the input, named after it. */
+export function resolveOutput(input: Input, { output }: Pick<DestinationSettings, "output">): Output {
+  if (output === "-") {
+    const message = "A package is many files, so it cannot go to standard output. Give --output a folder.";
+    throw new ReelpackError("invalid-options", message);
+  }
+  if (output !== undefined) return output;
+  const path = localPath(input);
+  if (path === undefined) {
+    const message = "The input is not a local file, so there is no folder beside it. Name one with --output.";
+    throw new ReelpackError("invalid-options", message);
+  }
+  const { dir, name, base, ext } = parse(resolve(path));
+  return join(dir, ext && !/^\.+$/.test(name) ? name : `${base}-stream`);
+}
+
+/** The local folders whose content will be published, as absolute paths. */
+export function publishedFolders(output: Output, { localCopy }: Pick<DestinationSettings, "localCopy">): string[] {
+  const folder = isDestination(output) ? undefined : parseAddress(output);
+  const copy = localCopy === undefined ? undefined : parseAddress(localCopy);
+  if (copy && copy.kind !== "local") {
+    throw new ReelpackError("invalid-options", "--local-copy takes a folder. Give the address to --output.");
+  }
+  const folders = [folder, copy].flatMap((address) => (address?.kind === "local" ? [resolve(address.path)] : []));
+  const [outer, inner] = folders.toSorted((a, b) => a.length - b.length);
+  if (outer && inner && (inner + sep).startsWith(outer + sep)) {
+    const message = `The output and the local copy overlap in ${inner}. Give each a folder of its own.`;
+    throw new ReelpackError("invalid-options", message);
+  }
+  return folders;
+}
+
+export async function openStore(
+  output: Output,
+  settings: DestinationSettings,
+  context: { signal: AbortSignal; logger?: Logger },
+): Promise<Store> {
+  if (isDestination(output)) return (await import("./custom-store.ts")).customStore(output, settings, context.logger);
+  const address = parseAddress(output);
+  if (address.kind === "local") return openFolderStore(resolve(address.path));
+  if (address.kind === "s3") return (await import("./s3-store.ts")).openS3Store(address, settings, context.logger);
+  return (await import("./http-store.ts")).openHttpStore(address.url, settings, context);
+}

@@ -1,0 +1,52 @@
+import { z } from "zod";
+import { ReelpackError } from "../errors.ts";
+
+export const RECORD_PATH = ".reelpack.json";
+
+/** Whether a path stays inside its destination, on any system. */
+export function isInnerPath(path: string): boolean {
+  return !/[\\\0]|^[a-z]:/i.test(path) && path.split("/").every((part) => part !== "" && part !== "." && part !== "..");
+}
+
+const paths = z.array(z.string().refine(isInnerPath));
+const revision = z.number().int().min(0);
+
+const recordSchema = z.object({
+  version: z.literal(1),
+  /** The package that viewers get. */
+  current: z.object({ revision, top: paths, files: paths }).optional(),
+  /** Files of the package before it, kept for viewers who are still watching. */
+  previous: paths,
+  /** `claims` is written before the files it covers, so that whatever a killed run left is known to be ours. */
+  unfinished: z.object({ job: z.string(), run: z.string(), revision, claims: paths }).optional(),
+});
+
+/** What a destination holds that is ours. */
+export type PackageRecord = z.output<typeof recordSchema>;
+
+/** One claim covers a whole series of numbered files, so the record is not rewritten for each segment. */
+export function claimFor(path: string): string {
+  return path.replace(/(\/(?:[^/]*[-_])?[a-z]*)\d+(\.\w+)$/i, "$1*$2");
+}
+
+export function encodeRecord(record: PackageRecord): Uint8Array {
+  return new TextEncoder().encode(`${JSON.stringify(record)}\n`);
+}
+
+export function tryDecodeRecord(bytes: Uint8Array | undefined): PackageRecord | undefined {
+  try {
+    return recordSchema.parse(JSON.parse(new TextDecoder().decode(bytes)));
+  } catch {
+    return undefined;
+  }
+}
+
+export function decodeRecord(bytes: Uint8Array, address: string): PackageRecord {
+  const record = tryDecodeRecord(bytes);
+  if (record) return record;
+  throw new ReelpackError(
+    "output-exists",
+    `Cannot tell which files belong to the package: ${address} is damaged, or from a newer Reelpack. ` +
+      "Choose another output, or empty this one yourself.",
+  );
+}

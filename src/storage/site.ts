@@ -1,0 +1,147 @@
+import { randomUUID } from "node:crypto";
+import { messageOf, ReelpackError, throwIfAborted } from "../errors.ts";
+import type { Logger } from "../progress.ts";
+import { contentTypeOf } from "./content-type.ts";
+import type { Store } from "./destination.ts";
+import { type Ledger, md5Of, RECORD_DETAILS } from "./ledger.ts";
+import { claimFor, encodeRecord, type PackageRecord, RECORD_PATH } from "./record.ts";
+import type { Survey } from "./survey.ts";
+import { inParallel } from "./upload-queue.ts";
+
+const PARALLEL_DELETES = 16;
+const UNDO_TIMEOUT_MS = 3000;
+
+export interface SiteContext {
+  store: Store;
+  ledger: Ledger;
+  found: Survey;
+  job: string;
+  revision: number;
+  signal: AbortSignal;
+  logger?: Logger;
+}
+
+/** One run's work at one destination: which files it may write, which it can skip, and which it removes at the end. */
+export class Site {
+  readonly #context: SiteContext;
+  readonly #run = randomUUID();
+  /** Each claim, with the write of the record that carries it. */
+  readonly #claims = new Map<string, Promise<void>>();
+  #lastSave: Promise<void> = Promise.resolve();
+  #nextSave: Promise<void> | undefined;
+  #touched = false;
+
+  constructor(context: SiteContext) {
+    this.#context = context;
+    for (const claim of context.found.record?.unfinished?.claims ?? []) this.#claims.set(claim, this.#lastSave);
+  }
+
+  /** Marks the destination as this run's, which also proves that it can be written. */
+  begin(): Promise<void> {
+    const { ledger, found, job, revision, signal } = this.#context;
+    const unfinished = { job, run: this.#run, revision, claims: [...this.#claims.keys()] };
+    return ledger.write({ version: 1, previous: [], ...found.record, unfinished }, signal);
+  }
+
+  /** Records that these paths are about to be ours. */
+  async claim(paths: readonly string[]): Promise<void> {
+    for (const path of paths) this.#refuseForeign(path);
+    const claims = paths.map(claimFor);
+    for (const claim of claims) if (!this.#claims.has(claim)) this.#claims.set(claim, this.#save());
+    await Promise.all(claims.map((claim) => this.#claims.get(claim)));
+  }
+
+  /** Like `claim`, but always makes sure that no other run has taken over. */
+  async claimTop(paths: readonly string[]): Promise<void> {
+    await Promise.all([this.claim(paths), this.#save()]);
+  }
+
+  async send(path: string, bytes: Uint8Array, cacheControl: string): Promise<void> {
+    const { store, ledger, signal } = this.#context;
+    throwIfAborted(signal);
+    await this.claim([path]);
+    this.#touched = true;
+    if (await this.#holds(path, bytes)) return;
+    await store.put(path, bytes, { contentType: contentTypeOf(path), cacheControl, signal });
+    await ledger.noteSent?.(path, bytes);
+  }
+
+  /** The record once the package with these files is whole. */
+  finalRecord(top: readonly string[], files: readonly string[]): PackageRecord {
+    const { found, revision } = this.#context;
+    const kept = new Set(files);
+    const previous = (found.record?.current?.files ?? []).filter((path) => !kept.has(path));
+    return { version: 1, current: { revision, top: top.toSorted(), files: files.toSorted() }, previous };
+  }
+
+  /** A store whose ledger is kept here gets a copy of the record, for runs on other machines. */
+  async shareRecord(record: PackageRecord): Promise<void> {
+    const { store, ledger, signal } = this.#context;
+    if (!ledger.complete) await store.put(RECORD_PATH, encodeRecord(record), { ...RECORD_DETAILS, signal });
+  }
+
+  /** Removes our files that `record` no longer lists, and then stores it. */
+  async finish(record: PackageRecord): Promise<void> {
+    const { store, ledger, found, signal, logger } = this.#context;
+    const kept = new Set([record.current?.top ?? [], record.current?.files ?? [], record.previous].flat());
+    const obsolete = new Set([...found.ours.keys()].filter((path) => !kept.has(path)));
+    try {
+      await inParallel([...obsolete], PARALLEL_DELETES, async (path) => {
+        if (!store.delete) throw new Error("It has no way to remove files.");
+        await store.delete(path, { signal });
+        obsolete.delete(path);
+      });
+    } catch (error) {
+      throwIfAborted(signal);
+      const [example] = [...obsolete].sort((a, b) => Number(a.includes("/")) - Number(b.includes("/")));
+      logger?.warn?.(
+        `${obsolete.size} old files stay at ${store.address("")}, such as ${example}. ${messageOf(error)}`,
+      );
+    }
+    // What could not be removed stays ours, for the next replacement to try again.
+    await ledger.write({ ...record, previous: [...record.previous, ...obsolete].sort() }, signal);
+  }
+
+  /** Puts the record back as it was, if no file was sent. */
+  async undoIfUntouched(): Promise<void> {
+    if (this.#touched) return;
+    const { ledger, found } = this.#context;
+    // The job's own signal may have fired, and this must still happen.
+    const signal = AbortSignal.timeout(UNDO_TIMEOUT_MS);
+    if ((await ledger.read(signal))?.unfinished?.run === this.#run) await ledger.write(found.record, signal);
+  }
+
+  /** Writes go one after another, and claims made while one is under way share the next. */
+  #save(): Promise<void> {
+    const { store, ledger, signal } = this.#context;
+    this.#nextSave ??= this.#lastSave.then(async () => {
+      if ((await ledger.read(signal))?.unfinished?.run !== this.#run) {
+        const message = `Another run has taken over ${store.address("")}. Let it finish, or choose another output.`;
+        throw new ReelpackError("output-exists", message);
+      }
+      this.#nextSave = undefined;
+      await this.begin();
+    });
+    this.#lastSave = this.#nextSave;
+    return this.#nextSave;
+  }
+
+  #refuseForeign(path: string): void {
+    const { store, found } = this.#context;
+    const parts = path.split("/");
+    const steps = parts.map((_, index) => parts.slice(0, index + 1).join("/"));
+    const taken = steps.find((step) => found.foreign.has(step.toLowerCase()));
+    if (taken === undefined) return;
+    const message = `${store.address(taken)} is not part of the earlier package, so it is not replaced. Move it away.`;
+    throw new ReelpackError("output-exists", message);
+  }
+
+  async #holds(path: string, bytes: Uint8Array): Promise<boolean> {
+    const { store, found } = this.#context;
+    const file = found.ours.get(path);
+    // A top-level file keeps its name when its content changes, and often its size too.
+    if (file?.size !== bytes.length || !path.includes("/")) return false;
+    if (store.holds) return store.holds(path, bytes);
+    return file.md5 === undefined || file.md5.toLowerCase() === md5Of(bytes);
+  }
+}

@@ -1,0 +1,70 @@
+const MAX_HELD_BYTES = 32 * 1024 * 1024;
+
+/** Runs uploads side by side, and makes the producer wait while too many bytes are held. Stops at the first failure. */
+export class UploadQueue {
+  readonly #concurrency: number;
+  readonly #waiting: { size: number; upload: () => Promise<void> }[] = [];
+  #listeners: (() => void)[] = [];
+  #running = 0;
+  #heldBytes = 0;
+  #offeredBytes = 0;
+  #sentBytes = 0;
+  #failure: { error: unknown } | undefined;
+
+  constructor(concurrency: number) {
+    this.#concurrency = concurrency;
+  }
+
+  /** The share of the bytes offered so far that has arrived. */
+  get fraction(): number {
+    return this.#offeredBytes === 0 ? 0 : this.#sentBytes / this.#offeredBytes;
+  }
+
+  /** Resolves once the upload is accepted. One that is larger than the whole bound is accepted when it is alone. */
+  async add(size: number, upload: () => Promise<void>): Promise<void> {
+    this.#offeredBytes += size;
+    while (!this.#failure && this.#heldBytes > 0 && this.#heldBytes + size > MAX_HELD_BYTES) await this.#change();
+    if (this.#failure) throw this.#failure.error;
+    this.#heldBytes += size;
+    this.#waiting.push({ size, upload });
+    this.#startNext();
+  }
+
+  /** Waits until nothing runs, and then throws the first failure. */
+  async drain(): Promise<void> {
+    while (this.#running > 0 || (!this.#failure && this.#sentBytes < this.#offeredBytes)) await this.#change();
+    if (this.#failure) throw this.#failure.error;
+  }
+
+  #change(): Promise<void> {
+    return new Promise((resolve) => this.#listeners.push(resolve));
+  }
+
+  async #startNext(): Promise<void> {
+    const next = this.#running < this.#concurrency ? this.#waiting.shift() : undefined;
+    if (!next) return;
+    this.#running++;
+    try {
+      await next.upload();
+      this.#sentBytes += next.size;
+    } catch (error) {
+      this.#failure ??= { error };
+      this.#waiting.length = 0;
+    }
+    this.#running--;
+    this.#heldBytes -= next.size;
+    this.#startNext();
+    for (const listener of this.#listeners.splice(0)) listener();
+  }
+}
+
+/** Calls `action` for each item, a few at a time. */
+export async function inParallel<Item>(
+  items: Iterable<Item>,
+  concurrency: number,
+  action: (item: Item) => Promise<void>,
+): Promise<void> {
+  const queue = new UploadQueue(concurrency);
+  for (const item of items) await queue.add(1, () => action(item));
+  await queue.drain();
+}
