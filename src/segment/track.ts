@@ -24,3 +24,10 @@ export interface SampleRun {
   startTicks: number;
   samples: Sample[];
 }
+
+/** A segment as a player fetches it. */
+export interface SegmentBytes {
+  bytes: Uint8Array;
+  /** How many bytes from the start hold the first sample, before any whole-segment encryption. */
+  keyframeBytes: number;
+}

@@ -1,0 +1,77 @@
+import { BitReader } from "./bits.ts";
+import { ByteReader, malformed } from "./bytes.ts";
+
+/** AudioSpecificConfig, ISO 14496-3 §1.6.2.1. */
+export interface AacConfiguration {
+  /** As a codec string gives it: 2 for AAC-LC, 5 and 29 for HE-AAC. */
+  objectType: number;
+  /** What the decoder puts out. */
+  sampleRate: number;
+  channels: number;
+  /** The stream under any HE-AAC extension, as an ADTS header describes it. */
+  core: { objectType: number; rateIndex: number; channelLayout: number };
+}
+
+const SAMPLE_RATES = [96000, 88200, 64000, 48000, 44100, 32000, 24000, 22050, 16000, 12000, 11025, 8000, 7350];
+const RATE_IS_SPELLED_OUT = 15;
+const CHANNELS_BY_LAYOUT = [0, 1, 2, 3, 4, 5, 6, 8, 0, 0, 0, 7, 8, 24, 8];
+const HE_AAC = 5;
+const HE_AAC_V2 = 29;
+
+/** The parts of an `esds` body, as views. ISO 14496-1 §7.2.6.5. */
+export function readStreamDescriptor(esds: Uint8Array): Record<"streamId" | "bitrates" | "specific", Uint8Array> {
+  const stream = descriptor(new ByteReader(esds).skip(4), 3);
+  const streamId = stream.take(2);
+  if (stream.uint(1) & 0xe0) throw malformed("its audio depends on another stream");
+  const decoder = descriptor(stream, 4).skip(2);
+  const bitrates = decoder.take(11);
+  const specific = descriptor(decoder, 5);
+  return { streamId, bitrates, specific: specific.take(specific.remaining) };
+}
+
+function descriptor(reader: ByteReader, tag: number): ByteReader {
+  if (reader.uint(1) !== tag) throw malformed(`its esds box lacks descriptor ${tag}`);
+  let size = 0;
+  for (let byte = 0x80; byte & 0x80; size = size * 128 + (byte & 0x7f)) byte = reader.uint(1);
+  return new ByteReader(reader.take(size));
+}
+
+export function readAacConfiguration(esds: Uint8Array): AacConfiguration {
+  const reader = new BitReader(readStreamDescriptor(esds).specific);
+  const objectType = readObjectType(reader);
+  const rateIndex = reader.bits(4);
+  const coreRate = readRate(reader, rateIndex);
+  const channelLayout = reader.bits(4);
+  const isExtended = objectType === HE_AAC || objectType === HE_AAC_V2;
+  const sampleRate = isExtended ? readRate(reader, reader.bits(4)) : coreRate;
+  const core = { objectType: isExtended ? readObjectType(reader) : objectType, rateIndex, channelLayout };
+  const channels = channelLayout === 0 ? countCustomChannels(reader) : (CHANNELS_BY_LAYOUT[channelLayout] ?? 0);
+  return { objectType, sampleRate, channels: objectType === HE_AAC_V2 ? 2 : channels, core };
+}
+
+function readObjectType(reader: BitReader): number {
+  const type = reader.bits(5);
+  return type === 31 ? 32 + reader.bits(6) : type;
+}
+
+function readRate(reader: BitReader, index: number): number {
+  const rate = index === RATE_IS_SPELLED_OUT ? reader.bits(24) : SAMPLE_RATES[index];
+  if (!rate) throw malformed("its audio has no sample rate");
+  return rate;
+}
+
+/** GASpecificConfig and its program_config_element, §4.4.1. */
+function countCustomChannels(reader: BitReader): number {
+  reader.bits(1);
+  if (reader.flag()) reader.bits(14);
+  reader.bits(1 + 4 + 2 + 4);
+  const frontSideAndBack = reader.bits(4) + reader.bits(4) + reader.bits(4);
+  let channels = reader.bits(2);
+  reader.bits(3 + 4);
+  for (const mixdownBits of [4, 4, 3]) if (reader.flag()) reader.bits(mixdownBits);
+  for (let element = 0; element < frontSideAndBack; element++) {
+    channels += reader.flag() ? 2 : 1;
+    reader.bits(4);
+  }
+  return channels;
+}

@@ -1,0 +1,56 @@
+import { ascii, ByteReader, type Bytes, concat, malformed, uint } from "./bytes.ts";
+
+/** ISO 14496-12 §4.2. `body` and `whole` are views of the bytes that were read. */
+export interface Box {
+  type: string;
+  body: Uint8Array;
+  whole: Uint8Array;
+}
+
+export const BOX_HEADER_BYTES = 8;
+
+/** Flags of `tfhd`, §8.8.7. */
+export const TFHD = { base: 0x1, description: 0x2, ticks: 0x8, size: 0x10, flags: 0x20, baseIsMoof: 0x20000 };
+/** Flags of `trun`, §8.8.8. */
+export const TRUN = { dataOffset: 0x1, firstFlags: 0x4, ticks: 0x100, size: 0x200, flags: 0x400, composition: 0x800 };
+/** `sample_is_non_sync_sample`, §8.8.3.1. */
+export const NOT_SYNC = 0x10000;
+
+export function readBoxes(bytes: Uint8Array): Box[] {
+  const reader = new ByteReader(bytes);
+  const boxes: Box[] = [];
+  while (reader.remaining > 0) {
+    const start = bytes.length - reader.remaining;
+    const size = reader.uint(4);
+    const type = reader.text(4);
+    const body = reader.take(size - BOX_HEADER_BYTES);
+    boxes.push({ type, body, whole: bytes.subarray(start, start + size) });
+  }
+  return boxes;
+}
+
+export function boxesOfType(bytes: Uint8Array, type: string): Box[] {
+  return readBoxes(bytes).filter((inner) => inner.type === type);
+}
+
+/** The body of the box at the end of a path of nested boxes. */
+export function bodyAt(bytes: Uint8Array, ...path: string[]): Uint8Array {
+  return path.reduce((outer, type) => {
+    const [inner] = boxesOfType(outer, type);
+    if (!inner) throw malformed(`it has no ${type} box`);
+    return inner.body;
+  }, bytes);
+}
+
+export function boxHeader(type: string, bodyBytes: number): Uint8Array {
+  return concat([uint(4, BOX_HEADER_BYTES + bodyBytes), ascii(type)]);
+}
+
+export function box(type: string, ...parts: Bytes[]): Uint8Array {
+  const bodyBytes = parts.reduce((total, part) => total + part.length, 0);
+  return concat([boxHeader(type, bodyBytes), ...parts]);
+}
+
+export function fullBox(type: string, version: number, flags: number, ...parts: Bytes[]): Uint8Array {
+  return box(type, [version], uint(3, flags), ...parts);
+}
