@@ -24,11 +24,11 @@ export class CueText {
   }
 
   add(plain: string): void {
-    for (const [piece] of plain.replace(/[^\P{Cc}\n\t]/gu, "").matchAll(/[ \t\n]+|[^ \t\n]+/g)) {
-      if (/^[ \t\n]/.test(piece)) this.#gap = piece.includes("\n") || this.#gap === "\n" ? "\n" : " ";
-      // A line of no-break spaces counts as empty to some players.
-      else if (piece.trim() === "") this.#gap ||= " ";
-      else this.#addWord(piece);
+    for (const [piece] of plain.replace(/[^\P{Cc}\n\t]/gu, "").matchAll(/\s+|\S+/g)) {
+      if (piece.trim() !== "") this.#addWord(piece);
+      else if (piece.includes("\n") || this.#gap === "\n") this.#gap = "\n";
+      // A no-break or ideographic space keeps its meaning.
+      else this.#gap = piece.length === 1 && piece !== "\t" ? piece : " ";
     }
   }
 

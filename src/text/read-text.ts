@@ -28,7 +28,7 @@ const BYTE_ORDER_MARKS = [
 /** The one place that reads users' text. Any Unicode form or code page, and any line ending, gives the same string. */
 export async function readTextFile(path: string, options: TextOptions): Promise<string> {
   const name = `the ${options.what} ${path}`;
-  const { size } = await checkFile(path, name);
+  const { size } = await checkFile(path);
   if (size > options.maxBytes) {
     const message = `Cannot read ${name}: it has ${size} bytes, and the limit is ${options.maxBytes}. Check that it is the right file.`;
     throw new ReelpackError("limit-exceeded", message);
@@ -53,8 +53,9 @@ export async function decodeText(
   // DOS editors end a file with Ctrl-Z, and some tools pad it with zeros.
   let end = text.length;
   while (text[end - 1] === "\0" || text[end - 1] === "\x1a") end--;
-  if (text.lastIndexOf("\0", end - 1) >= 0 && end > 0) throw notText(name);
-  return text.slice(0, end);
+  const content = text.slice(0, end);
+  if (content.includes("\0")) throw notText(name, content);
+  return content;
 }
 
 async function decode(bytes: Buffer, name: string, options: Omit<TextOptions, "what" | "maxBytes">): Promise<string> {
@@ -78,7 +79,7 @@ async function decode(bytes: Buffer, name: string, options: Omit<TextOptions, "w
     if (text.includes("\ufffd")) throw refuse(`line ${firstBadLine(text)} is not valid ${encoding}`);
     return text;
   }
-  if (bytes.subarray(0, 1024).includes(0)) throw notText(name);
+  if (bytes.subarray(0, 1024).includes(0)) throw notText(name, utf8);
   const sample = utf8.slice(0, 1 << 20);
   const invalid = sample.match(/\ufffd/g)?.length ?? 0;
   if ((sample.match(/\P{ASCII}/gu)?.length ?? 0) > invalid * 3 || utf8.startsWith("\ufeff")) {
@@ -120,10 +121,11 @@ function wideEncoding(bytes: Buffer): string | undefined {
   return undefined;
 }
 
-function firstBadLine(text: string): number {
-  return text.slice(0, text.indexOf("\ufffd")).split(/\r\n?|\n/).length;
+function firstBadLine(text: string, bad = "\ufffd"): number {
+  return text.slice(0, text.indexOf(bad)).split(/\r\n?|\n/).length;
 }
 
-function notText(name: string): ReelpackError {
-  return new ReelpackError("input-unreadable", `Cannot read ${name}: it is not text. Check that it is the right file.`);
+function notText(name: string, text: string): ReelpackError {
+  const message = `Cannot read ${name}: it is not text (line ${firstBadLine(text, "\0")} has a zero byte). Check that it is the right file.`;
+  return new ReelpackError("input-unreadable", message);
 }
