@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { setMaxListeners } from "node:events";
 import { abortError, ReelpackError, throwIfAborted } from "../errors.ts";
 import type { DestinationSettings, Output } from "../options/destination.ts";
 import type { Logger } from "../progress.ts";
@@ -49,6 +50,8 @@ export async function openPublisher(
   publishedFolders(output, settings);
   const closing = new AbortController();
   const signal = AbortSignal.any([context.signal, closing.signal]);
+  // Each upload under way listens, and Node warns past ten.
+  setMaxListeners(0, signal);
   const { logger } = context;
   const queue = new UploadQueue(settings.uploadConcurrency ?? DEFAULT_CONCURRENCY);
   const main = await openStore(output, settings, { signal, logger });

@@ -3,7 +3,7 @@ import type { SourceSettings } from "../options/source.ts";
 import type { Logger } from "../progress.ts";
 import { parseAddress, printable } from "./address.ts";
 import type { Spool } from "./spool.ts";
-import { piecesOf, untilAborted } from "./until-aborted.ts";
+import { nodePiecesOf, piecesOf, untilAborted } from "./until-aborted.ts";
 
 const SLICE_BYTES = 4 * 1024 * 1024;
 
@@ -67,17 +67,7 @@ async function* standardInput(signal: AbortSignal): AsyncGenerator<unknown> {
   if (process.stdin.isTTY) {
     throw new ReelpackError("invalid-options", 'The input is "-", but nothing is piped in. Pipe a video, or name one.');
   }
-  const pieces = process.stdin[Symbol.asyncIterator]();
-  try {
-    for (;;) {
-      const { done, value } = await untilAborted(pieces.next(), signal);
-      if (done) return;
-      yield value;
-    }
-  } finally {
-    // A read that is still pending would keep the process alive.
-    process.stdin.destroy();
-  }
+  yield* nodePiecesOf(process.stdin, signal);
 }
 
 async function* blobPieces(blob: Blob, signal: AbortSignal): AsyncGenerator<Uint8Array> {

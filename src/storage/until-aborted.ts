@@ -1,3 +1,5 @@
+import type { Readable } from "node:stream";
+
 /** Waits for `work`, but no longer than `signal` allows, even if the work ignores it. */
 export function untilAborted<Result>(work: Result | Promise<Result>, signal: AbortSignal): Promise<Result> {
   return new Promise((resolve, reject) => {
@@ -21,5 +23,20 @@ export async function* piecesOf(stream: ReadableStream<Uint8Array>, signal: Abor
     }
   } finally {
     reader.cancel().catch(() => {});
+  }
+}
+
+/** The same for a Node stream of bytes. */
+export async function* nodePiecesOf(stream: Readable, signal: AbortSignal): AsyncGenerator<Uint8Array> {
+  const pieces = stream[Symbol.asyncIterator]();
+  try {
+    for (;;) {
+      const { done, value } = await untilAborted(pieces.next(), signal);
+      if (done) return;
+      yield value;
+    }
+  } finally {
+    // A read that is still pending would keep the process alive.
+    stream.destroy();
   }
 }
