@@ -70,7 +70,11 @@ export class Site {
   finalRecord(top: readonly string[], files: readonly string[]): PackageRecord {
     const { found, revision } = this.#context;
     const kept = new Set(files);
-    const previous = (found.record?.current?.files ?? []).filter((path) => !kept.has(path));
+    // A job that was cut off among its top-level files may have viewers already.
+    const wasShown = found.record?.unfinished?.claims.some((claim) => !claim.includes("/"));
+    const older = new Set(found.record?.previous);
+    const shown = wasShown ? [...found.ours.keys()] : (found.record?.current?.files ?? []);
+    const previous = shown.filter((path) => path.includes("/") && !kept.has(path) && !older.has(path));
     return { version: 1, current: { revision, top: top.toSorted(), files: files.toSorted() }, previous };
   }
 

@@ -1,0 +1,54 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { z } from "zod";
+import { destinationOptions } from "../../src/options/destination.ts";
+import { parseOptions } from "../../src/options/parse.ts";
+import { sourceOptions } from "../../src/options/source.ts";
+import { openPublisher } from "../../src/storage/publisher.ts";
+import { openSource } from "../../src/storage/source.ts";
+import { filesUnder, scratch } from "../support/scratch.ts";
+
+export const file = (path, text = path) => ({ path, bytes: Buffer.from(text) });
+export const failure = (promise) =>
+  promise.then(
+    () => Promise.reject(new Error("It did not fail")),
+    (error) => error,
+  );
+
+export function contentsOf(folder) {
+  return Object.fromEntries(filesUnder(folder).map((path) => [path, readFileSync(join(folder, path))]));
+}
+
+export function open(
+  output,
+  { jobKey = "job", signal = new AbortController().signal, stateFolder, logger, ...options } = {},
+) {
+  const settings = parseOptions(z.strictObject(destinationOptions), { output, ...options });
+  return openPublisher(output, settings, { jobKey, signal, stateFolder, logger });
+}
+
+/** Publishes a made-up package, and returns its revision. */
+export async function publish(
+  output,
+  { count = 3, top = ["master.m3u8", "poster.jpg"], content = "segment", ...options } = {},
+) {
+  await using publisher = await open(output, options);
+  for (let number = 1; number <= count; number++) {
+    await publisher.put(`720p/v${publisher.revision}/${number}.m4s`, Buffer.from(`${content} ${number}`));
+  }
+  await publisher.commit(top.map((path) => file(path, `${path} of ${publisher.revision}`)));
+  return publisher.revision;
+}
+
+/** Opens an input, and returns the source with its bytes. */
+export async function fetched(
+  input,
+  { signal = new AbortController().signal, folder = scratch(), onProgress, ...options } = {},
+) {
+  const source = await openSource(input, parseOptions(z.strictObject(sourceOptions), options), {
+    folder,
+    signal,
+    onProgress,
+  });
+  return { ...source, bytes: readFileSync(source.path) };
+}
