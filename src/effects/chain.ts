@@ -15,15 +15,19 @@ export class Chain {
   size: Size;
   /** Absent after a raw filter. */
   format: string | undefined;
+  /** What the frames are converted to after the last effect. */
+  endFormat: string;
   #text: string;
-  #labels = 0;
+  #labels: number;
 
   /** `head` begins with an input label and has no output label. */
-  constructor(head: string, picture: Picture, size: Size, format: string) {
+  constructor(head: string, picture: Picture, size: Size, format: string | undefined, firstLabel = 0) {
+    this.#labels = firstLabel;
     this.#text = head;
     this.picture = picture;
     this.size = size;
     this.format = format;
+    this.endFormat = picture.pixelFormat;
   }
 
   get deep(): boolean {
@@ -50,6 +54,18 @@ export class Chain {
     return this;
   }
 
+  /** Runs `branch` on a copy of the frames, then goes on from both: first these frames, then the branch's. */
+  fork(branch: (copy: Chain) => void, main: (chain: Chain) => void): this {
+    const [copied, branched] = [this.label(), this.label()];
+    const copy = new Chain(copied, this.picture, this.size, this.format, this.#labels);
+    branch(copy);
+    this.#labels = copy.#labels;
+    const kept = this.label();
+    this.add(`split${kept}${copied};${copy.end(branched)};${kept}`);
+    main(this);
+    return this.join((current) => `${current}${branched}`);
+  }
+
   label(): string {
     return `[fx${this.#labels++}]`;
   }
@@ -57,8 +73,9 @@ export class Chain {
   /** Converts with the picture's own matrix: left to itself, ffmpeg would take BT.601 for all. */
   to(format: string): this {
     if (format === this.format) return this;
-    const { matrix } = this.picture;
-    const from = this.isYuv ? ":in_range=tv" : "";
+    // Grey is the luma of BT.601, whose weights are those of the formulas.
+    const matrix = format.startsWith("gray") ? "bt601" : this.picture.matrix;
+    const from = this.format ? `:in_range=${this.isYuv ? "tv" : "pc"}` : "";
     const range = format.startsWith("yuv") ? "tv" : "pc";
     this.format = format;
     return this.add(
@@ -68,7 +85,19 @@ export class Chain {
   }
 
   toPlanarRgb(): this {
-    return this.to(this.deep ? "gbrp10le" : "gbrp");
+    if (this.deep) return this.to("gbrp10le");
+    return (this.isYuv ? this.to("rgb24") : this).to("gbrp");
+  }
+
+  /** RGB in whichever layout is nearest. From YUV that is rgb24, the one that ffmpeg has quick code for. */
+  toRgb(): this {
+    if (this.deep) return this.toPlanarRgb();
+    return this.format === "gbrp" ? this : this.to("rgb24");
+  }
+
+  /** Any format with a plane per component, which most filters need. */
+  toPlanar(): this {
+    return this.isYuv ? this : this.toPlanarRgb();
   }
 
   /** Gives each pixel a colour of its own, for work at odd sizes and places. */
@@ -76,6 +105,7 @@ export class Chain {
     return this.subsampled ? this.to(this.deep ? "yuv444p10le" : "yuv444p") : this;
   }
 
+  /** The text of the graph. */
   end(label: string): string {
     return `${this.#text}${this.#text.endsWith("]") ? "null" : ""}${label}`;
   }

@@ -1,5 +1,6 @@
+import { blur } from "./blur.ts";
 import type { Chain } from "./chain.ts";
-import { blur, cartoon, energy, grayscale, sepia, sharpen } from "./formulas.ts";
+import { cartoon, energy, grayscale, sepia, sharpen } from "./formulas.ts";
 import { partToFill, placement, sizeAfterOne } from "./geometry.ts";
 import type { FilterEffect, Size } from "./resolved.ts";
 
@@ -55,6 +56,8 @@ function alignChroma(chain: Chain, ...lengths: number[]): Chain {
 
 function rotate(chain: Chain, degrees: number, { width, height }: Size): void {
   const turns = QUARTER_TURNS[((degrees + 360) % 360) / 90];
+  // The corners that a slanting picture leaves are black, which grey formats do not all agree on.
+  if (!turns) chain.toPlanar();
   alignChroma(chain).add(...(turns ?? [`rotate=${degrees}*PI/180:ow=${width}:oh=${height}`]));
 }
 
@@ -66,7 +69,7 @@ function pad(chain: Chain, effect: Named<"pad">): void {
   const { width, height, color } = effect;
   const { x, y } = placement(effect, chain.size);
   // Before ffmpeg 7, `pad` turns its colour into YUV by BT.601, whatever the picture's matrix.
-  if (!/^(black|white|gray)$/i.test(color)) chain.toPlanarRgb();
+  if (!/^(black|white|gray)$/i.test(color) || !chain.isYuv) chain.toRgb();
   alignChroma(chain, width, height, x, y).add(`pad=${width}:${height}:${x}:${y}:${color}`);
 }
 

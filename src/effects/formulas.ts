@@ -1,27 +1,75 @@
+import { blur } from "./blur.ts";
+import { allRound, withRepeatedBorders } from "./borders.ts";
 import type { Chain } from "./chain.ts";
 
+const CARTOON_SIGMA = 3;
+/** What ffmpeg's scaler makes of 8-bit white in 16 bits. */
+const WHITE = 255 << 8;
+/** No Sobel gradient of values from 0 to 1 is steeper. */
+const STEEPEST = Math.sqrt(20);
+
 export function sepia(chain: Chain): void {
-  chain.toPlanarRgb().add("colorchannelmixer=.393:.769:.189:0:.349:.686:.168:0:.272:.534:.131");
+  chain.toRgb().add("colorchannelmixer=.393:.769:.189:0:.349:.686:.168:0:.272:.534:.131");
 }
 
 export function grayscale(chain: Chain): void {
-  chain.toPlanarRgb().add("colorchannelmixer=.299:.587:.114:0:.299:.587:.114:0:.299:.587:.114");
-}
-
-export function blur(chain: Chain, sigma: number): void {
-  chain.toPlanarRgb().add(`gblur=${sigma}:steps=4`);
+  // `colormatrix` has no 10-bit code, and writes past the end of a picture with an odd side.
+  if (!chain.isYuv || chain.deep || chain.size.width % 2 || chain.size.height % 2) {
+    chain.toRgb().add("colorchannelmixer=.299:.587:.114:0:.299:.587:.114:0:.299:.587:.114");
+    return;
+  }
+  // The Y of BT.601 is the luma that we want, so there is no need to go through RGB.
+  const { matrix } = chain.picture;
+  if (matrix !== "bt601") chain.add(`colormatrix=${matrix}:bt601`, "setparams=colorspace=unknown");
+  chain.add("hue=s=0");
 }
 
 export function sharpen(chain: Chain): void {
   const kernel = "-1 -1 -1 -1 9 -1 -1 -1 -1";
-  chain.toPlanarRgb().add(`convolution=${kernel}:${kernel}:${kernel}`);
+  withRepeatedBorders(chain.toPlanarRgb(), allRound(1), [`convolution=${kernel}:${kernel}:${kernel}`]);
 }
 
 export function energy(chain: Chain): void {
-  grayscale(chain);
-  chain.add("sobel=scale=0.25", "normalize");
+  gradient(chain, 1 / STEEPEST);
+  stretchToWhite(chain);
+  chain.to("gray");
 }
 
-export function cartoon(chain: Chain, _threshold: number): void {
-  blur(chain, 3);
+export function cartoon(chain: Chain, threshold: number): void {
+  const outlines = (copy: Chain): void => {
+    gradient(copy, 1 / 8);
+    copy.add(`lut=c0='if(gte(val,${Math.max(1, Math.round(Math.sqrt(threshold) * WHITE))}),0,65535)'`);
+    copy.to("gray").to(chain.deep ? "gbrp10le" : "gbrp");
+  };
+  chain.toRgb().fork(outlines, (main) => blur(main, CARTOON_SIGMA));
+  chain.add("blend=all_mode=darken");
+}
+
+/** The Sobel magnitude of luma, in 16 bits: the kernel would multiply the rounding of 8. */
+function gradient(chain: Chain, scale: number): void {
+  if (chain.format !== "gray") chain.toRgb();
+  withRepeatedBorders(chain.to("gray16le"), allRound(1), [`sobel=scale=${scale.toFixed(6)}`]);
+}
+
+/** Divides a grey picture by its maximum. `normalize` takes only RGB, so each third of it poses as one colour. */
+function stretchToWhite(chain: Chain): void {
+  const { width, height } = chain.size;
+  const third = Math.ceil(height / 3);
+  const parts = [0, Math.min(third, height - third), height - third].map((top) => ({
+    top,
+    whole: chain.label(),
+    cut: chain.label(),
+    stretched: chain.label(),
+  }));
+  const labels = (key: "whole" | "cut" | "stretched"): string => parts.map((part) => part[key]).join("");
+  const cuts = parts.map(({ top, whole, cut }) => `${whole}crop=${width}:${third}:0:${top}${cut}`);
+  chain.add(
+    // The planes of gbrp are green, blue and red, and `extractplanes` gives red, green and blue.
+    `split=3${labels("whole")};${cuts.join(";")};${labels("cut")}mergeplanes=format=gbrp16le:map0s=1:map1s=2:map2s=0`,
+    // It maps the lowest value to black, so a black line makes sure that the lowest is 0.
+    `pad=${width}:${third + 1}`,
+    "normalize=independence=0",
+    `crop=${width}:${third}:0:0`,
+    `extractplanes=r+g+b${labels("stretched")};${labels("stretched")}xstack=3:${parts.map(({ top }) => `0_${top}`).join("|")}`,
+  );
 }

@@ -106,6 +106,7 @@ function stageArgs(
       "pipe:0",
     );
   }
+  if (!last) chain.endFormat = "rgb24";
   for (const effect of stage.filters) {
     addEffect(chain, effect, (png) => {
       const label = nextInput();
@@ -113,7 +114,7 @@ function stageArgs(
       return label;
     });
   }
-  const graph = chain.to(last ? picture.pixelFormat : "rgb24").end("[effected]");
+  const graph = chain.to(chain.endFormat).end("[effected]");
   if (last) args.push("-filter_complex", `${graph};${run.tail}`, ...run.outputArgs);
   // Without passthrough, ffmpeg may repeat or drop frames to fit a rate of its own choice.
   else
