@@ -1,0 +1,53 @@
+import { createHash, randomBytes } from "node:crypto";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { ROOT, runtimePath, start } from "../support/cli.ts";
+import { oneInFive, startFaultyProxy } from "../support/faulty-proxy.ts";
+import { listen } from "../support/listen.ts";
+import { startS3 } from "../support/s3.ts";
+import { scratch } from "../support/scratch.ts";
+import { startUploadServer } from "../support/upload-server.ts";
+import { contentsOf } from "./publishing.ts";
+
+const digests = (files) =>
+  Object.fromEntries(
+    Object.entries(files).map(([path, bytes]) => [path, createHash("sha256").update(bytes).digest("hex")]),
+  );
+
+// Each runtime has its own HTTP client, and its own errors for a broken connection.
+test.concurrent.each(["deno", "bun"])(
+  "under %s, every source and destination survives every fault",
+  async (runtime) => {
+    await using s3 = await startS3();
+    await using forms = await startUploadServer();
+    await using puts = await startUploadServer();
+    const [bucket, bytes] = [await s3.bucket(), randomBytes(200_000)];
+    await s3.put(bucket, "talk.mp4", bytes);
+    const downloadFaults = ["cut", "reset", "stall", "cut", "fail"];
+    await using toS3 = await startFaultyProxy(s3.endpoint, (request, number) =>
+      request.url.includes("talk.mp4") ? downloadFaults[number - 1] : oneInFive(request, number),
+    );
+    await using toFile = await startFaultyProxy(s3.endpoint, (_request, number) => downloadFaults[number - 1]);
+    await using toForms = await startFaultyProxy(forms.url);
+    await using toPuts = await startFaultyProxy(puts.url);
+    const gone = await listen(() => {});
+    await gone.close();
+
+    const jobs = [
+      { input: `s3://${bucket}/talk.mp4`, output: `s3://${bucket}/out`, s3Endpoint: toS3.url },
+      { input: `${toFile.url}/${bucket}/talk.mp4`, output: toForms.url },
+      { input: "-", output: toPuts.url, uploadMethod: "PUT" },
+      { input: `${gone.url}/talk.mp4?token=hunter2`, output: scratch() },
+    ].map((job) => ({ ...job, localCopy: scratch(), stallTimeout: 1 }));
+    const args = [...(runtime === "deno" ? ["run", "--allow-all"] : []), join(ROOT, "test/storage/runtime-job.ts")];
+    const { stdout, stderr, status } = await start(runtimePath(runtime), [...args, JSON.stringify(jobs)], {
+      input: bytes,
+    }).ended;
+    expect({ status, stderr }).toEqual({ status: 0, stderr: "" });
+    const { identity } = digests({ identity: bytes });
+    expect(JSON.parse(stdout)).toEqual([identity, identity, identity, expect.stringContaining("cannot be reached")]);
+    expect(stdout).not.toContain("hunter2");
+    const published = [await s3.contents(bucket, "out/"), forms.files, puts.files];
+    expect(published.map(digests)).toEqual(jobs.slice(0, 3).map(({ localCopy }) => digests(contentsOf(localCopy))));
+  },
+);
