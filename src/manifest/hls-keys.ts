@@ -1,6 +1,6 @@
 import { encodeAddress } from "./addresses.ts";
 import { hexadecimal, quoted, tag } from "./hls-tags.ts";
-import { asUuid, COMMON_SYSTEM_ID } from "./key-systems.ts";
+import { asUuid, COMMON_SYSTEM_ID, PLAYREADY_SYSTEM_ID } from "./key-systems.ts";
 import type { Protection, SampleProtection } from "./presentation.ts";
 
 /** The EXT-X-KEY tags of a rendition, by the index of the segment that they go before. */
@@ -17,12 +17,7 @@ export function keyTags(protection: Protection | undefined): Map<number, string[
 
 /** One tag for each way to get the key. A player takes the one whose KEYFORMAT it knows. */
 function sampleKeyTags({ scheme, keyId, iv, keyUrl, pssh }: SampleProtection): string[] {
-  const sources = pssh
-    .filter(({ systemId }) => systemId !== COMMON_SYSTEM_ID || !keyUrl)
-    .map(({ systemId, box }) => ({
-      format: systemId === COMMON_SYSTEM_ID ? "org.w3.clearkey" : `urn:uuid:${asUuid(systemId)}`,
-      url: `data:text/plain;base64,${box}`,
-    }));
+  const sources = pssh.map(keySource);
   return [...(keyUrl ? [{ format: "identity", url: encodeAddress(keyUrl) }] : []), ...sources].map(({ format, url }) =>
     tag("KEY", {
       METHOD: scheme === "cbcs" ? "SAMPLE-AES" : "SAMPLE-AES-CTR",
@@ -33,4 +28,13 @@ function sampleKeyTags({ scheme, keyId, iv, keyUrl, pssh }: SampleProtection): s
       KEYFORMATVERSIONS: quoted("1"),
     }),
   );
+}
+
+function keySource({ systemId, box, data }: SampleProtection["pssh"][number]): { format: string; url: string } {
+  // PlayReady alone takes the box's payload, which is UTF-16 XML, rather than the box.
+  if (systemId === PLAYREADY_SYSTEM_ID) {
+    return { format: "com.microsoft.playready", url: `data:text/plain;charset=UTF-16;base64,${data}` };
+  }
+  const format = systemId === COMMON_SYSTEM_ID ? "org.w3.clearkey" : `urn:uuid:${asUuid(systemId)}`;
+  return { format, url: `data:text/plain;base64,${box}` };
 }

@@ -92,5 +92,6 @@ export interface SampleProtection {
   keyUrl?: string;
   /** A ClearKey licence server. */
   licenseUrl?: string;
-  pssh: { systemId: string; box: string }[];
+  /** `data` is the box's payload. */
+  pssh: { systemId: string; box: string; data: string }[];
 }

@@ -1,0 +1,157 @@
+import { BitReader } from "../segment/bits.ts";
+import { malformed } from "../segment/bytes.ts";
+import { avcUnitType } from "../segment/nal-units.ts";
+
+// Reads just enough of ITU-T H.264 §7.3 to find where a slice's header ends.
+
+type SequenceSet = ReturnType<typeof readSequenceSet>;
+type PictureSet = ReturnType<typeof readPictureSet>;
+
+const UNIT = { slice: 1, idrSlice: 5, sequenceSet: 7, pictureSet: 8 };
+const SLICE = { p: 0, b: 1, i: 2, sp: 3, si: 4 };
+const PROFILES_WITH_CHROMA_FORMAT = [44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244];
+/** How many numbers follow each memory_management_control_operation, §7.3.3.3. */
+const MARKING_ARGUMENTS = [0, 1, 1, 2, 1, 0, 1];
+
+/**
+ * Gives a function to be shown each NAL unit in order, parameter sets first. It answers how many bytes at the unit's
+ * start are not picture data: the headers of a slice, and all of any other unit.
+ */
+export function avcHeaderMeasure(): (unit: Uint8Array) => number {
+  const sequenceSets = new Map<number, SequenceSet>();
+  const pictureSets = new Map<number, PictureSet>();
+  return (unit) => {
+    const type = avcUnitType(unit);
+    if (!Object.values(UNIT).includes(type)) return unit.length;
+    const reader = new BitReader(unit, { isEscaped: true });
+    const isReference = (reader.bits(8) & 0x60) !== 0;
+    if (type === UNIT.sequenceSet) {
+      const profile = reader.bits(24) >> 16;
+      sequenceSets.set(reader.unsigned(), readSequenceSet(reader, profile));
+      return unit.length;
+    }
+    if (type === UNIT.pictureSet) {
+      pictureSets.set(reader.unsigned(), readPictureSet(reader));
+      return unit.length;
+    }
+    reader.skipNumbers(1); // first_mb_in_slice
+    const sliceType = reader.unsigned() % 5;
+    const pps = pictureSets.get(reader.unsigned());
+    const sps = pps && sequenceSets.get(pps.sequenceSetId);
+    if (!pps || !sps) throw malformed("a slice names a missing parameter set");
+    const isIdr = type === UNIT.idrSlice;
+    skipPictureIdentity(reader, sps, pps, isIdr);
+    if (sliceType !== SLICE.i && sliceType !== SLICE.si) skipReferences(reader, sps, pps, sliceType === SLICE.b);
+    if (isReference) skipMarking(reader, isIdr);
+    skipCodingControls(reader, pps, sliceType);
+    return reader.bytesTouched;
+  };
+}
+
+/** §7.3.2.1.1, after seq_parameter_set_id. */
+function readSequenceSet(reader: BitReader, profile: number) {
+  let chromaFormat = 1;
+  let hasSeparatePlanes = false;
+  if (PROFILES_WITH_CHROMA_FORMAT.includes(profile)) {
+    chromaFormat = reader.unsigned();
+    hasSeparatePlanes = chromaFormat === 3 && reader.flag();
+    reader.skipNumbers(2); // bit depths
+    reader.flag(); // qpprime_y_zero_transform_bypass_flag
+    if (reader.flag()) skipScalingLists(reader, chromaFormat === 3 ? 12 : 8);
+  }
+  const frameNumberBits = reader.unsigned() + 4;
+  const orderType = reader.unsigned();
+  const orderBits = orderType === 0 ? reader.unsigned() + 4 : 0;
+  const hasOrderDeltas = orderType === 1 && !reader.flag();
+  if (orderType === 1) {
+    reader.skipNumbers(2); // offset_for_non_ref_pic, offset_for_top_to_bottom_field
+    reader.skipNumbers(reader.unsigned()); // offset_for_ref_frame
+  }
+  reader.skipNumbers(1); // max_num_ref_frames
+  reader.flag(); // gaps_in_frame_num_value_allowed_flag
+  reader.skipNumbers(2); // width and height
+  const mayHaveFields = !reader.flag();
+  const hasChroma = chromaFormat !== 0 && !hasSeparatePlanes;
+  return { hasChroma, hasSeparatePlanes, frameNumberBits, orderBits, hasOrderDeltas, mayHaveFields };
+}
+
+/** §7.3.2.1.1.1. */
+function skipScalingLists(reader: BitReader, count: number): void {
+  for (let list = 0; list < count; list++) {
+    if (!reader.flag()) continue;
+    for (let left = list < 6 ? 16 : 64, scale = 8; left > 0 && scale !== 0; left--)
+      scale = (scale + reader.signed()) & 0xff;
+  }
+}
+
+/** §7.3.2.2, after pic_parameter_set_id. */
+function readPictureSet(reader: BitReader) {
+  const sequenceSetId = reader.unsigned();
+  const isCabac = reader.flag();
+  const hasBottomFieldOrder = reader.flag();
+  if (reader.unsigned() > 0) throw malformed("it uses slice groups, which no player supports");
+  const references = [reader.unsigned() + 1, reader.unsigned() + 1];
+  const weightsP = reader.flag();
+  const weightsB = reader.bits(2) === 1;
+  reader.skipNumbers(3); // quantisers
+  const hasDeblockingControl = reader.flag();
+  reader.flag(); // constrained_intra_pred_flag
+  const hasRedundantCount = reader.flag();
+  return {
+    sequenceSetId,
+    isCabac,
+    hasBottomFieldOrder,
+    references,
+    weightsP,
+    weightsB,
+    hasDeblockingControl,
+    hasRedundantCount,
+  };
+}
+
+/** §7.3.3, from colour_plane_id to redundant_pic_cnt. */
+function skipPictureIdentity(reader: BitReader, sps: SequenceSet, pps: PictureSet, isIdr: boolean): void {
+  reader.bits((sps.hasSeparatePlanes ? 2 : 0) + sps.frameNumberBits);
+  const isField = sps.mayHaveFields && reader.flag();
+  if (isField) reader.flag(); // bottom_field_flag
+  if (isIdr) reader.skipNumbers(1); // idr_pic_id
+  reader.bits(sps.orderBits);
+  if (sps.hasOrderDeltas) reader.skipNumbers(1);
+  if ((sps.orderBits > 0 || sps.hasOrderDeltas) && pps.hasBottomFieldOrder && !isField) reader.skipNumbers(1);
+  if (pps.hasRedundantCount) reader.skipNumbers(1);
+}
+
+/** The reference lists (§7.3.3.1) and their weights (§7.3.3.2). */
+function skipReferences(reader: BitReader, sps: SequenceSet, pps: PictureSet, isB: boolean): void {
+  if (isB) reader.flag(); // direct_spatial_mv_pred_flag
+  const isOverridden = reader.flag();
+  const lists = pps.references.slice(0, isB ? 2 : 1).map((count) => (isOverridden ? reader.unsigned() + 1 : count));
+  const endOfChanges = 3;
+  for (const _list of lists) {
+    if (reader.flag()) while (reader.unsigned() !== endOfChanges) reader.skipNumbers(1);
+  }
+  if (!(isB ? pps.weightsB : pps.weightsP)) return;
+  reader.skipNumbers(sps.hasChroma ? 2 : 1); // denominators
+  for (let left = lists.reduce((a, b) => a + b); left > 0; left--) {
+    if (reader.flag()) reader.skipNumbers(2);
+    if (sps.hasChroma && reader.flag()) reader.skipNumbers(4);
+  }
+}
+
+/** §7.3.3.3. */
+function skipMarking(reader: BitReader, isIdr: boolean): void {
+  if (isIdr) reader.bits(2);
+  else if (reader.flag()) {
+    for (let step = reader.unsigned(); step !== 0; step = reader.unsigned())
+      reader.skipNumbers(MARKING_ARGUMENTS[step] ?? 0);
+  }
+}
+
+/** §7.3.3, from cabac_init_idc to the end. */
+function skipCodingControls(reader: BitReader, pps: PictureSet, sliceType: number): void {
+  if (pps.isCabac && sliceType !== SLICE.i && sliceType !== SLICE.si) reader.skipNumbers(1);
+  reader.skipNumbers(1); // slice_qp_delta
+  if (sliceType === SLICE.sp) reader.flag(); // sp_for_switch_flag
+  if (sliceType === SLICE.sp || sliceType === SLICE.si) reader.skipNumbers(1); // slice_qs_delta
+  if (pps.hasDeblockingControl && reader.unsigned() !== 1) reader.skipNumbers(2); // filter offsets
+}
