@@ -1,0 +1,99 @@
+import type { Findings } from "./findings.ts";
+import type { MediaFormat } from "./media/span.ts";
+import type { MeasuredStream } from "./stream.ts";
+
+/** What a manifest says of a stream's media. */
+export interface Claims {
+  width?: number;
+  height?: number;
+  frameRate?: number;
+  sampleRate?: number;
+  channels?: number;
+}
+
+const FRAME_RATE_TOLERANCE = 0.02;
+/** HE-AAC may be stored as plain AAC at half its rate, and is only found out by decoding. */
+const mayHideHeAac = ({ codecs, sampleRate = Infinity }: MediaFormat): boolean =>
+  codecs === "mp4a.40.2" && sampleRate <= 24000;
+
+export function checkClaims(claims: Claims, stream: MeasuredStream, where: string, findings: Findings): void {
+  const untrue = (what: string, said: string | number, truth: string | number): void =>
+    findings.fault("format", where, `It gives ${stream.name} a ${what} of ${said}, but the media has ${truth}.`);
+  // A stream may change its size, and the manifest then gives the largest.
+  const [video] = stream.formats.filter(({ width }) => width).sort((a, b) => (b.width ?? 0) - (a.width ?? 0));
+  if (video) {
+    const { width = video.width, height = video.height } = claims;
+    const matches = [width === video.width, height === video.height];
+    if (!(video.hasOblongPixels ? matches.some(Boolean) : matches.every(Boolean))) {
+      untrue("resolution", `${width}x${height}`, `${video.width}x${video.height}`);
+    }
+  }
+  if (claims.frameRate && stream.frameRates) {
+    const { sustained, instant } = stream.frameRates;
+    const isTrue =
+      claims.frameRate >= sustained * (1 - FRAME_RATE_TOLERANCE) &&
+      claims.frameRate <= instant * (1 + FRAME_RATE_TOLERANCE);
+    // A varying rate has no one true figure.
+    if (!isTrue && instant < sustained * 1.1)
+      untrue("frame rate", Number(claims.frameRate.toFixed(3)), Number(sustained.toFixed(3)));
+  }
+  const audio = stream.formats.find(({ kind }) => kind === "audio");
+  for (const [what, field] of [
+    ["sample rate", "sampleRate"],
+    ["channel count", "channels"],
+  ] as const) {
+    const [said, truth] = [claims[field], audio?.[field]];
+    if (audio && said && truth && said !== truth && !(mayHideHeAac(audio) && said === 2 * truth))
+      untrue(what, said, truth);
+  }
+}
+
+/** Every format in the streams must be among the codec strings, and each string must be true of some format. */
+export function checkCodecs(
+  codecs: string,
+  streams: readonly MeasuredStream[],
+  where: string,
+  findings: Findings,
+): void {
+  const listed = codecs.split(",").map((codec) => codec.trim());
+  const playing = streams.filter(({ role }) => role === "media" || role === "i-frames");
+  const unused = new Set(listed.filter((codec) => !/^(wvtt|stpp)/.test(codec)));
+  for (const { name, formats } of playing) {
+    for (const format of formats.filter(({ kind }) => kind !== "text")) {
+      const agreeing = listed.filter((codec) => agrees(codec, format));
+      for (const codec of agreeing) unused.delete(codec);
+      if (agreeing.length > 0) continue;
+      findings.fault("codecs", where, `It gives the codecs "${codecs}", but ${name} holds ${format.codecs}.`);
+      unused.clear();
+    }
+  }
+  if (playing.length === 0 || playing.some(({ formats }) => formats.length === 0)) return;
+  for (const codec of unused)
+    findings.fault("codecs", where, `It lists the codec ${codec}, which is not in the media.`);
+}
+
+function agrees(codec: string, format: MediaFormat): boolean {
+  const [said, truth] = [decidingFields(codec), decidingFields(format.codecs)];
+  if (mayHideHeAac(format) && /^mp4a\.40\.(5|29)$/.test(said.join("."))) return true;
+  // Where only the codec's name could be read from the media, only that is compared.
+  const compared = truth.length === 1 ? 1 : Math.max(4, Math.min(said.length, truth.length));
+  return said.slice(0, compared).join() === truth.slice(0, compared).join();
+}
+
+/** A codec string's name, profile, level and depth, in one spelling. Constraint flags are left out: tools differ. */
+function decidingFields(codec: string): string[] {
+  const [type = "", ...fields] = codec.toLowerCase().split(".");
+  const [first = "", second = "", third = ""] = fields;
+  const plain = (field: string): string => field.replace(/^0+(?=.)/, "");
+  if (fields.length === 0) return [type.replace("avc3", "avc1").replace("hev1", "hvc1")];
+  if (type === "avc1" || type === "avc3") {
+    // Apple's old spelling gives the profile and level in decimal, as `avc1.66.30`.
+    const numbers = second
+      ? [first, second].map(Number)
+      : [first.slice(0, 2), first.slice(4)].map((hex) => Number(`0x${hex}`));
+    return ["avc1", ...numbers.map(String)];
+  }
+  if (type === "hvc1" || type === "hev1") return ["hvc1", plain(first), third];
+  if (type === "mp4a" && ["69", "6b"].includes(first)) return ["mp4a", "40", "34"];
+  return [type, ...fields.map(plain)];
+}

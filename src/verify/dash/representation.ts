@@ -1,0 +1,125 @@
+import { checkClaims, checkCodecs } from "../claims.ts";
+import { TRACK_SLACK_SECONDS } from "../compare-streams.ts";
+import { type Findings, secondsText } from "../findings.ts";
+import type { StreamRole } from "../media/measure.ts";
+import { averageRate, densestRate, RATE_TOLERANCE, rateText, starves } from "../rates.ts";
+import { readStream } from "../read-stream.ts";
+import type { Inspection, MeasuredStream } from "../stream.ts";
+import { type Addressed, type Representation, segmentsOf } from "./addressing.ts";
+import { attribute, children, duration, type Element, wholeNumber } from "./xml.ts";
+
+const MP4_PROTECTION = "urn:mpeg:dash:mp4protection:2011";
+const CENC_NAMESPACE = "urn:mpeg:cenc:2013";
+const CHANNEL_COUNT_SCHEME = "urn:mpeg:dash:23003:3:audio_channel_configuration:2011";
+const CICP_SCHEME = "urn:mpeg:mpegB:cicp:ChannelConfiguration";
+/** ISO 23091-3, the layouts up to 7.1. */
+const CICP_CHANNELS = [undefined, 1, 2, 3, 4, 5, 6, 8, 2, 3, 4, 7, 8];
+
+/** Reads a representation's segments, and holds what the MPD says of it against them. */
+export async function checkRepresentation(
+  representation: Representation,
+  inspection: Inspection,
+): Promise<MeasuredStream | undefined> {
+  const { name, lineage, periodSeconds } = representation;
+  const { findings } = inspection;
+  const addressed = await segmentsOf(representation, inspection);
+  if (!addressed) {
+    findings.warn("unchecked", name, "It is live and has no SegmentTimeline, so its segments were not checked.");
+    return undefined;
+  }
+  const own = lineage.slice(0, 2);
+  const role = roleOf(own);
+  const stream = await readStream({ name, role, segments: addressed.segments }, inspection);
+  if (role !== "media") return stream;
+
+  const codecs = attribute(own, "codecs");
+  if (codecs) checkCodecs(codecs, [stream], name, findings);
+  else findings.fault("codecs", name, "It has no @codecs.");
+  const [frames = 0, seconds = 1] = attribute(own, "frameRate")?.split("/").map(Number) ?? [];
+  const size = { width: wholeNumber(own, "width"), height: wholeNumber(own, "height") };
+  const sampleRate = Number(attribute(own, "audioSamplingRate"));
+  checkClaims({ ...size, frameRate: frames / seconds, sampleRate, channels: channelsOf(own) }, stream, name, findings);
+  checkProtection(own, stream, findings);
+  if (periodSeconds !== undefined) checkCoverage(addressed, stream, periodSeconds, findings);
+  if (stream.isWhole) checkBandwidth(lineage, stream, findings);
+  return stream;
+}
+
+function roleOf(own: readonly Element[]): StreamRole {
+  const words = ["contentType", "mimeType", "codecs"].map((name) => attribute(own, name)).join(" ");
+  if (/\b(text|ttml|wvtt|stpp)\b/.test(words)) return "text";
+  return /\bimage\b/.test(words) ? "image" : "media";
+}
+
+function descriptor(own: readonly Element[], name: string, scheme: string): Element | undefined {
+  return own
+    .flatMap((element) => children(element, name))
+    .find((found) => found.getAttribute("schemeIdUri") === scheme);
+}
+
+function channelsOf(own: readonly Element[]): number | undefined {
+  const valueIn = (scheme: string): number =>
+    Number(descriptor(own, "AudioChannelConfiguration", scheme)?.getAttribute("value"));
+  return valueIn(CHANNEL_COUNT_SCHEME) || CICP_CHANNELS[valueIn(CICP_SCHEME)];
+}
+
+/** DASH-IF IOP: an encrypted set names its scheme and the key id that its media has. */
+function checkProtection(own: readonly Element[], { name, formats }: MeasuredStream, findings: Findings): void {
+  const protection = formats.find((format) => format.protection)?.protection;
+  if (!protection) return;
+  const element = descriptor(own, "ContentProtection", MP4_PROTECTION);
+  const keyId = element?.getAttributeNS(CENC_NAMESPACE, "default_KID")?.replaceAll("-", "").toLowerCase();
+  if (element?.getAttribute("value") !== protection.scheme) {
+    findings.fault(
+      "encryption",
+      name,
+      `Its media is encrypted with ${protection.scheme}, but no ContentProtection says so.`,
+    );
+  } else if (keyId !== protection.keyId) {
+    findings.fault(
+      "encryption",
+      name,
+      `Its default_KID is ${keyId ?? "absent"}, but the media's is ${protection.keyId}.`,
+    );
+  }
+}
+
+/** The DASH-IF timing model: segments cover the whole period, and none lies wholly outside it. */
+function checkCoverage(addressed: Addressed, stream: MeasuredStream, periodSeconds: number, findings: Findings): void {
+  const { segments, offsetSeconds, isIndexed } = addressed;
+  const [first, last] = [stream.segments[0], stream.segments.at(-1)];
+  const [firstListed, lastListed] = [segments[0], segments.at(-1)];
+  if (!first || !last || !firstListed || !lastListed) {
+    findings.fault("missing", stream.name, "It lists no segments.");
+    return;
+  }
+  const start = (first.start ?? firstListed.start ?? offsetSeconds) - offsetSeconds;
+  const lastStart = (last.start ?? lastListed.start ?? offsetSeconds) - offsetSeconds;
+  const end = lastStart + (last.seconds ?? last.listedSeconds);
+  const allowed = TRACK_SLACK_SECONDS + stream.longestFrame;
+  const message = `It runs from ${secondsText(start)} to ${secondsText(end)}, but its period lasts ${secondsText(periodSeconds)}.`;
+  if (start > allowed || end < periodSeconds - allowed) findings.fault("duration", stream.name, message);
+  else if (end > periodSeconds + allowed && last.seconds !== undefined) {
+    // A period may end inside a segment, but that more often means a wrong duration.
+    if (lastStart >= periodSeconds && !isIndexed) findings.fault("duration", stream.name, message);
+    else findings.warn("duration", stream.name, message);
+  }
+}
+
+function checkBandwidth(lineage: readonly Element[], listed: MeasuredStream, findings: Findings): void {
+  const stated = wholeNumber(lineage.slice(0, 1), "bandwidth");
+  const bufferSeconds = duration(lineage.at(-1), "minBufferTime");
+  if (stated === undefined || listed.segments.length === 0) return;
+  // Without a timeline, listed durations are only nominal.
+  const segments = listed.segments.map((segment) => ({
+    ...segment,
+    listedSeconds: segment.seconds ?? segment.listedSeconds,
+  }));
+  const stream = { ...listed, segments };
+  const [average, densest] = [averageRate(stream), densestRate(stream)];
+  const truth = `@bandwidth is ${stated}, but its average is ${rateText(average)} and its densest segment has ${rateText(densest)}`;
+  if (average > stated * (1 + RATE_TOLERANCE)) findings.fault("bandwidth", stream.name, `${truth}.`);
+  else if (bufferSeconds !== undefined && starves(stream, stated, bufferSeconds)) {
+    findings.fault("bandwidth", stream.name, `${truth}: at that rate a player that buffers for @minBufferTime stalls.`);
+  } else if (stated > densest * 1.5) findings.warn("bandwidth", stream.name, `${truth}.`);
+}

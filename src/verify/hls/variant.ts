@@ -1,0 +1,91 @@
+import { checkClaims, checkCodecs } from "../claims.ts";
+import type { Findings } from "../findings.ts";
+import { averageRate, densestRate, peakRate, RATE_TOLERANCE, rateText } from "../rates.ts";
+import { hasVideo, type MeasuredStream } from "../stream.ts";
+import type { Entry, Variant } from "./master-playlist.ts";
+import type { MediaPlaylist } from "./media-playlist.ts";
+
+export interface CheckedPlaylist extends Omit<MediaPlaylist, "segments"> {
+  stream: MeasuredStream;
+}
+
+/** Apple's authoring rule 1.29: while a stream is still growing, its peak may be a quarter over the stated one. */
+const LIVE_TOLERANCE = 0.25;
+/** Packagers differ on whether a peak takes in subtitles and a short last segment. */
+const UNREMARKABLE = 0.02;
+
+/** Holds what a variant's tag says against the playlists that it plays. */
+export function checkVariant(
+  variant: Variant,
+  checked: (entry: Entry) => CheckedPlaylist | undefined,
+  master: string,
+  findings: Findings,
+): void {
+  const own = checked(variant);
+  if (!own) return;
+  const { attributes, tag, number } = variant.line;
+  const where = `${master} line ${number}`;
+  const [width, height] = attributes.get("RESOLUTION")?.split("x").map(Number) ?? [];
+  checkClaims({ width, height, frameRate: Number(attributes.get("FRAME-RATE")) }, own.stream, where, findings);
+
+  const listed = variant.groups.flatMap(({ renditions }) => renditions).filter(({ address }) => address);
+  if (!listed.every(checked)) return;
+  const playlistsOf = (entries: readonly Entry[]): CheckedPlaylist[] =>
+    entries.flatMap((entry) => checked(entry) ?? []);
+  const all = [own, ...playlistsOf(listed)];
+  const codecs = attributes.get("CODECS");
+  if (codecs)
+    checkCodecs(
+      codecs,
+      all.map(({ stream }) => stream),
+      where,
+      findings,
+    );
+
+  const asked = ["CODECS", "AVERAGE-BANDWIDTH", ...(hasVideo(own.stream) ? ["RESOLUTION", "FRAME-RATE"] : [])];
+  const lacking = tag === "EXT-X-STREAM-INF" ? asked.filter((name) => !attributes.has(name)) : [];
+  if (lacking.length > 0)
+    findings.warn("manifest", master, `A variant lacks ${lacking.join(", ")}, which Apple asks for.`);
+
+  if (!all.every(({ stream }) => stream.isWhole) || own.stream.role === "image") return;
+  // A rendition of the same kind as the variant's own playlist plays instead of it; any other plays beside it.
+  const ownType = hasVideo(own.stream) || attributes.has("RESOLUTION") ? "VIDEO" : "AUDIO";
+  const replaces = ({ type, renditions }: Variant["groups"][number]): boolean =>
+    type === ownType && (own.stream.formats.length > 0 || playlistsOf(renditions).includes(own) || type === "VIDEO");
+  const choices = [
+    [own, ...variant.groups.filter(replaces).flatMap(({ renditions }) => playlistsOf(renditions))],
+    ...variant.groups.filter((group) => !replaces(group)).map(({ renditions }) => playlistsOf(renditions)),
+  ];
+  checkRates(attributes, choices, where, findings);
+}
+
+/** RFC 8216 §4.3.4.2: a rate is that of the heaviest combination, with one playlist from each set of choices. */
+function checkRates(
+  attributes: ReadonlyMap<string, string>,
+  choices: readonly CheckedPlaylist[][],
+  where: string,
+  findings: Findings,
+): void {
+  const heaviest = (rate: (playlist: CheckedPlaylist) => number): number =>
+    choices.reduce((total, playlists) => total + Math.max(0, ...playlists.map(rate)), 0);
+  const isFinished = choices.flat().every((playlist) => playlist.isFinished);
+  const judge = (name: string, what: string, measured: number, most: number): void => {
+    const stated = Number(attributes.get(name));
+    const message = `${name} is ${stated}, but the ${what} rate is ${rateText(measured)}.`;
+    const isUnder = (tolerance: number): boolean => measured > stated * (1 + tolerance);
+    if (!isFinished) {
+      if (isUnder(LIVE_TOLERANCE)) findings.warn("bandwidth", where, message);
+    } else if (isUnder(RATE_TOLERANCE) || most < stated * (1 - RATE_TOLERANCE))
+      findings.fault("bandwidth", where, message);
+    else if (isUnder(UNREMARKABLE)) findings.warn("bandwidth", where, message);
+  };
+  const peak = heaviest(({ stream, targetSeconds }) => peakRate(stream, targetSeconds));
+  judge(
+    "BANDWIDTH",
+    "peak",
+    peak,
+    heaviest(({ stream }) => densestRate(stream)),
+  );
+  const average = heaviest(({ stream }) => averageRate(stream));
+  judge("AVERAGE-BANDWIDTH", "average", average, average);
+}

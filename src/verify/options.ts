@@ -1,0 +1,22 @@
+import { z } from "zod";
+import { runOptions } from "../options/run.ts";
+import { option, repeatable } from "../options/values.ts";
+
+export const verifyOptions = {
+  keys: option(z.string().min(1).optional(), {
+    flag: "--keys <file or folder>",
+    description: "the AES-128 key, or a folder of keys named as their addresses end",
+  }),
+  allowHost: option(
+    repeatable(
+      z.string().regex(/^([\w.-]+|\[[\da-f:]+\]|\*)$/i, "expected a host name such as cdn.example.com"),
+    ).optional(),
+    { flag: "--allow-host <host>", repeat: true, description: "also fetch from this host (* for any); repeatable" },
+  ),
+  timeout: runOptions.timeout,
+  signal: runOptions.signal,
+};
+
+export const verifySchema = z.strictObject(verifyOptions);
+
+export type VerifyOptions = z.input<typeof verifySchema>;

@@ -1,0 +1,119 @@
+import { type Findings, secondsText } from "./findings.ts";
+import type { SegmentContent, Span } from "./media/span.ts";
+import type { ListedSegment, ListedStream } from "./stream.ts";
+
+/** Manifests round their times, commonly to the millisecond. */
+export const ROUNDING_SECONDS = 0.002;
+
+/** The track that times a segment: its video, or else its audio. */
+export function mainSpan(spans: readonly Span[]): Span | undefined {
+  return spans.find(({ format }) => format.kind === "video") ?? spans.find(({ format }) => format.kind === "audio");
+}
+
+/** Holds each segment of a stream against the one before it, and against what the manifest says of its time. */
+export class TimelineCheck {
+  /** Where the clock last stood. */
+  nearSeconds = 0;
+  readonly #stream: ListedStream;
+  readonly #findings: Findings;
+  #previous: { content: SegmentContent; listed: ListedSegment; where: string } | undefined;
+  /** The running sum of listed less true durations, and its extremes. */
+  #drift = { now: 0, least: 0, most: 0 };
+
+  constructor(stream: ListedStream, findings: Findings) {
+    this.#stream = stream;
+    this.#findings = findings;
+  }
+
+  /** `content` is absent for a segment that could not be read: nothing is then concluded across it. */
+  add(listed: ListedSegment, where: string, content: SegmentContent | undefined): void {
+    const main = mainSpan(content?.spans ?? []);
+    if (listed.isDiscontinuity || !main) this.#previous = undefined;
+    if (!content || !main) return;
+    this.nearSeconds = main.start;
+    if (main.format.kind === "video" && !main.startsOnKeyframe) {
+      this.#findings.fault(
+        "keyframe",
+        where,
+        "It does not start on a keyframe, so players cannot start or switch there.",
+      );
+    }
+    if (this.#stream.role === "i-frames") this.#checkIFrameStep(main);
+    else {
+      this.#checkJoints(content, where);
+      if (listed.start !== undefined) this.#checkStart(listed, listed.start, main, where);
+      if (!listed.isNominal) this.#checkDuration(listed, main, content.spans, where);
+    }
+    this.#previous = { content, listed, where };
+  }
+
+  #checkJoints({ spans, counters }: SegmentContent, where: string): void {
+    const before = this.#previous?.content;
+    for (const [index, span] of spans.entries()) {
+      const { kind } = span.format;
+      if (kind === "text") continue;
+      const allowed = span.seconds / span.frames / 2 + ROUNDING_SECONDS;
+      const report = (jump: number, place: string): void => {
+        const what = `${jump > 0 ? "a gap" : "an overlap"} of ${secondsText(Math.abs(jump))}`;
+        this.#findings.fault("gap", where, `Its ${kind} has ${what} ${place}.`);
+      };
+      if (Math.abs(span.innerJump) > allowed) report(span.innerJump, "inside the segment");
+      const earlier = before?.spans.length === spans.length ? before.spans[index] : undefined;
+      if (earlier?.format.kind !== kind) continue;
+      const jump = span.decodeStart - (earlier.decodeStart + earlier.seconds);
+      const doubt = earlier.doubtSeconds + (span.frames > 1 ? span.doubtSeconds : 0);
+      if (Math.abs(jump) > allowed + doubt) report(jump, "after the segment before");
+    }
+    for (const [pid, { first }] of counters ?? []) {
+      const last = before?.counters?.get(pid)?.last;
+      if (last === undefined || first < 0 || first === (last + 1) % 16) continue;
+      const message = "Its MPEG-TS continuity counters do not run on from segment to segment (RFC 8216 §3).";
+      this.#findings.fault("gap", this.#stream.name, message);
+    }
+  }
+
+  #checkStart({ isNominal, seconds }: ListedSegment, listedStart: number, span: Span, where: string): void {
+    // An audio encoder's lead-in is a frame that an edit list may or may not hide.
+    const frames = span.format.kind === "video" ? 0.5 : 1;
+    // The DASH-IF timing model lets a segment be half its nominal duration away from its nominal time.
+    const allowed = (isNominal ? seconds / 2 : 0) + span.longestFrame * frames + ROUNDING_SECONDS;
+    if ([span.start, span.decodeStart].some((start) => Math.abs(start - listedStart) <= allowed)) return;
+    const message = `The manifest puts it at ${secondsText(listedStart)}, but it starts at ${secondsText(span.start)}.`;
+    this.#findings.fault("duration", where, message);
+  }
+
+  /** Apple's authoring rule 8.1: any run of durations sums to within one frame of the truth. */
+  #checkDuration(listed: ListedSegment, main: Span, spans: readonly Span[], where: string): void {
+    const allowed = main.longestFrame + main.doubtSeconds + ROUNDING_SECONDS;
+    const error = listed.seconds - main.seconds;
+    // In the last segment, sound may outlast the picture.
+    const isLast = listed === this.#stream.segments.at(-1);
+    const longest = Math.max(...spans.map(({ start, seconds }) => start + seconds - main.start));
+    if (isLast && error > 0 && listed.seconds <= longest + allowed) return;
+    if (Math.abs(error) > allowed) {
+      const message = `The manifest says it lasts ${secondsText(listed.seconds)}, but it lasts ${secondsText(main.seconds)}.`;
+      this.#findings.fault("duration", where, message);
+      return;
+    }
+    // A timeline's start times already show any drift, and a guessed duration must not add up.
+    if (listed.start !== undefined || main.doubtSeconds > ROUNDING_SECONDS || isLast) return;
+    const now = this.#drift.now + error;
+    this.#drift = { now, least: Math.min(now, this.#drift.least), most: Math.max(now, this.#drift.most) };
+    if (this.#drift.most - this.#drift.least <= allowed) return;
+    this.#drift = { now: 0, least: 0, most: 0 };
+    const message = "Its durations drift: a run of them sums to more than a frame away from the media's length.";
+    this.#findings.fault("duration", this.#stream.name, message);
+  }
+
+  /** RFC 8216 §4.3.3.6: an I-frame lasts until the next one. */
+  #checkIFrameStep(span: Span): void {
+    const earlier = mainSpan(this.#previous?.content.spans ?? []);
+    if (!this.#previous || !earlier) return;
+    const { listed, where } = this.#previous;
+    const step = span.start - earlier.start;
+    // A lone MPEG-TS frame does not tell its length, so that of the slowest usual rate stands in.
+    if (Math.abs(step - listed.seconds) <= (earlier.longestFrame || 1 / 23) + ROUNDING_SECONDS) return;
+    const message = `The I-frame list gives it ${secondsText(listed.seconds)}, but the next comes after ${secondsText(step)}.`;
+    this.#findings.fault("duration", where, message);
+  }
+}
