@@ -8,6 +8,8 @@ interface Spelling {
   letters: RegExp;
   /** Matches what these languages never write, though every letter in it is theirs. */
   unlikely: RegExp;
+  /** The letters that make up about half of any text. Pages that shuffle one alphabet differ only in this. */
+  commonest?: RegExp;
 }
 
 function latin(encodings: string[], alphabets: Record<string, string>): Spelling[] {
@@ -51,20 +53,32 @@ const SPELLINGS: Spelling[] = [
   ...latin(["windows-1254"], { tr: "çğıİöşüâîû" }),
   ...latin(["windows-1257"], { lt: "ąčęėįšųūž", lv: "āčēģīķļņšūž", et: "äöõüšž" }),
   ...latin(["windows-1258"], { vi: "àáâăèéêíóôơùúưđ\\p{M}" }),
-  script("ru uk be bg sr mk", ["windows-1251", "koi8-r", "iso-8859-5", "cp866"], /\p{sc=Cyrillic}/u),
-  script("el", ["windows-1253", "iso-8859-7"], /\p{sc=Greek}/u, String.raw`ς\p{L}`),
-  script("he yi", ["windows-1255", "iso-8859-8"], /[א-ת]/u, String.raw`[ךםןףץ]\p{L}`),
-  script("ar fa ur", ["windows-1256", "iso-8859-6"], /\p{scx=Arabic}/u),
+  {
+    ...script("ru uk be bg sr mk", ["windows-1251", "koi8-r", "iso-8859-5", "cp866"], /\p{sc=Cyrillic}/u),
+    commonest: /[оеаиінтсрв]/giu,
+  },
+  {
+    ...script("el", ["windows-1253", "iso-8859-7"], /\p{sc=Greek}/u, String.raw`ς\p{L}`),
+    commonest: /[αοειτνσςηράέόί]/giu,
+  },
+  {
+    ...script("he yi", ["windows-1255", "iso-8859-8"], /[א-ת]/u, String.raw`[ךםןףץ]\p{L}`),
+    commonest: /[יוהלאמתרב]/giu,
+  },
+  { ...script("ar fa ur", ["windows-1256", "iso-8859-6"], /\p{scx=Arabic}/u), commonest: /[اليمونرتب]/giu },
   script("th", ["windows-874"], /\p{sc=Thai}/u),
   script("ja", ["shift_jis", "euc-jp"], /[\u3000-\u30ff\p{sc=Han}\uff01-\uff5e]/u),
   script("zh yue", ["gb18030", "big5"], /[\u3000-\u303f\p{sc=Han}\uff01-\uff5e]/u),
   script("ko", ["euc-kr"], /[\u3000-\u303f가-힣\uff01-\uff5e]/u),
 ];
 
-const PUNCTUATION = /[\u00a0«»°´·–—‘’‚“”„•…€£©®™♪]/u;
+const PUNCTUATION = /[\u00a0«»°´·–—‘’‚“”„•…€£©®™♪½]/u;
 const SAMPLE_BYTES = 16_384;
+const LEAST_SAMPLE_BYTES = 64;
 const WORST_MISFIT = 0.15;
 const MISFIT_MARGIN = 0.02;
+const LEAST_COMMON_SHARE = 0.45;
+const ODD_LETTERS_MISFIT = 0.05;
 /** How many times likelier than the runner-up chardet must find a reading. */
 const CLEAR_LEAD = 1.3;
 const LEAST_CONFIDENCE = 15;
@@ -84,12 +98,15 @@ const DETECTED_AS: Record<string, string> = {
  */
 export function likelyCodePages(bytes: Buffer, language: string | undefined): string[] {
   const sample = linesBeyondAscii(bytes);
-  const readings = SPELLINGS.flatMap((spelling) =>
-    spelling.encodings.map((encoding) => {
+  const readings = SPELLINGS.flatMap((spelling) => {
+    const own = spelling.encodings.map((encoding) => {
       const text = iconv.decode(sample, encoding);
       return { encoding, text, misfit: misfit(text, spelling), hinted: spelling.languages.includes(language ?? "") };
-    }),
-  ).filter((reading) => reading.misfit <= WORST_MISFIT);
+    });
+    const best = own.filter((reading) => reading.misfit <= Math.min(WORST_MISFIT, ...own.map((each) => each.misfit)));
+    // Where a Windows page and its ISO twin both fit, the Windows one is far the more common.
+    return best.filter(({ encoding }) => !best.some((other) => DETECTED_AS[other.encoding] === encoding));
+  });
   const pool = readings.some(({ hinted }) => hinted) ? readings.filter(({ hinted }) => hinted) : readings;
   const least = Math.min(...pool.map((reading) => reading.misfit));
   const distinct = pool
@@ -105,7 +122,9 @@ export function likelyCodePages(bytes: Buffer, language: string | undefined): st
     })
     .sort((a, b) => b.confidence - a.confidence);
   const [best = 0, second = 0] = ranked.map(({ confidence }) => confidence);
-  const clear = best >= LEAST_CONFIDENCE && best >= second * CLEAR_LEAD;
+  // A few words say too little of their language, but a known language leaves little to get wrong.
+  const isEnough = sample.length >= LEAST_SAMPLE_BYTES || pool.some(({ hinted }) => hinted);
+  const clear = isEnough && best >= LEAST_CONFIDENCE && best >= second * CLEAR_LEAD;
   return ranked.slice(0, clear ? 1 : undefined).map(({ encoding }) => encoding);
 }
 
@@ -117,8 +136,12 @@ function linesBeyondAscii(bytes: Buffer): Buffer {
 }
 
 /** The share of characters outside ASCII that do not belong in this spelling. */
-function misfit(text: string, { letters, unlikely }: Spelling): number {
+function misfit(text: string, { letters, unlikely, commonest }: Spelling): number {
   const beyondAscii = text.match(/\P{ASCII}/gu) ?? [];
   const foreign = beyondAscii.filter((character) => !letters.test(character) && !PUNCTUATION.test(character));
-  return (foreign.length + (text.match(unlikely) ?? []).join("").length) / Math.max(1, beyondAscii.length);
+  const isOdd = commonest && (text.match(commonest)?.length ?? 0) < beyondAscii.length * LEAST_COMMON_SHARE;
+  return (
+    (isOdd ? ODD_LETTERS_MISFIT : 0) +
+    (foreign.length + (text.match(unlikely) ?? []).join("").length) / Math.max(1, beyondAscii.length)
+  );
 }

@@ -1,11 +1,11 @@
 import { createCipheriv } from "node:crypto";
 import { existsSync, mkdirSync, readFileSync, renameSync, statSync, symlinkSync, writeFileSync } from "node:fs";
-import { createServer } from "node:http";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { beforeAll, expect, onTestFinished, test } from "vitest";
 import { verify } from "../../src/verify/verify.ts";
 import { RUNTIMES, runCli } from "../support/cli.ts";
+import { listen } from "../support/listen.ts";
 import { copyOf, keyedClip, SHAKA_DASH, SHAKA_HLS, shakaPackage, shakaStream } from "../support/other-packagers.ts";
 import { scratch } from "../support/scratch.ts";
 
@@ -21,7 +21,7 @@ beforeAll(async () => {
 /** Serves a folder on loopback. `intercept` answers a request itself by returning true. */
 async function serve(folder, intercept = () => false) {
   const asked = [];
-  const server = createServer((request, response) => {
+  const server = await listen((request, response) => {
     asked.push(request.url);
     if (intercept(request, response)) return;
     const path = join(folder, request.url.split("?")[0]);
@@ -29,9 +29,8 @@ async function serve(folder, intercept = () => false) {
     const [, from, to] = /bytes=(\d+)-(\d+)/.exec(request.headers.range ?? "") ?? [];
     response.writeHead(from ? 206 : 200).end(readFileSync(path).subarray(from ?? 0, to ? Number(to) + 1 : undefined));
   });
-  await new Promise((resolve) => server.listen(0, "127.0.0.1", resolve));
-  onTestFinished(() => server.close().closeAllConnections());
-  return { url: `http://127.0.0.1:${server.address().port}`, asked };
+  onTestFinished(server.close);
+  return { url: server.url, asked };
 }
 
 const rules = (findings) => [...new Set(findings.map(({ rule }) => rule))];
