@@ -40,6 +40,6 @@ export function needsWholeRun(effects: readonly ResolvedEffect[]): boolean {
 /** Such effects are defined on ordinary RGB, so HDR must be tone-mapped before them. */
 export function changesColours(effects: readonly ResolvedEffect[]): boolean {
   return effects.some(
-    (effect) => !KEEP_COLOURS.includes(effect.name) || (effect.name === "pad" && effect.color !== "black"),
+    (effect) => !KEEP_COLOURS.includes(effect.name) || (effect.name === "pad" && effect.color !== "0x000000"),
   );
 }

@@ -69,7 +69,8 @@ function pad(chain: Chain, effect: Named<"pad">): void {
   const { width, height, color } = effect;
   const { x, y } = placement(effect, chain.size);
   // Before ffmpeg 7, `pad` turns its colour into YUV by BT.601, whatever the picture's matrix.
-  if (!/^(black|white|gray)$/i.test(color) || !chain.isYuv) chain.toRgb();
+  const isGrey = /^0x(..)\1\1$/.test(color);
+  if (!isGrey || !chain.isYuv) chain.toRgb();
   alignChroma(chain, width, height, x, y).add(`pad=${width}:${height}:${x}:${y}:${color}`);
 }
 

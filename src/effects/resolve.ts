@@ -4,7 +4,7 @@ import { messageOf, ReelpackError, systemCode } from "../errors.ts";
 import { type FfmpegContext, runFfmpeg } from "../ffmpeg/run.ts";
 import type { EffectFunction, EffectSettings } from "../options/effects.ts";
 import { checkFile } from "../probe/check-file.ts";
-import { checkColour } from "./colour-name.ts";
+import { colourDigits } from "./colour-name.ts";
 import { placement, sizeAfterOne } from "./geometry.ts";
 import type { FunctionEffect, ResolvedEffect, Size } from "./resolved.ts";
 import { prepareWatermark } from "./watermark.ts";
@@ -44,9 +44,8 @@ async function resolveOne(effect: EffectSettings, context: FfmpegContext, size: 
     case "filter":
       return { ...effect, ...(await tryFilter(effect.filter, context, size)) };
     case "pad":
-      await checkColour(effect.color, context);
       checkFit(effect.name, size, effect, placement(effect, size));
-      return effect;
+      return { ...effect, color: `0x${(await colourDigits(effect.color, context)).slice(0, 6)}` };
     case "crop":
       checkFit(effect.name, effect, size, placement(effect, size));
       return effect;

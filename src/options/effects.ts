@@ -46,7 +46,7 @@ export const selfContainedEffects = [
   named("sharpen", {}),
   named("energy", {}),
   named("blur", { sigma: numeric(z.number().positive().max(100)).default(5) }),
-  named("cartoon", { threshold: numeric(z.number().min(0).max(1)).default(0.003) }),
+  named("cartoon", { threshold: numeric(z.number().min(0).max(1)).default(0.002) }),
   named("rotate", { degrees: numeric(z.number().min(-360).max(360)) }),
   named("flip", { direction: z.enum(["horizontal", "vertical", "both"]).default("horizontal") }),
   named("crop", { width: side, height: side, x: offset.optional(), y: offset.optional() }),

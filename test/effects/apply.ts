@@ -38,10 +38,10 @@ export async function applyTo(source, given, options) {
 
 /** The first frame as it leaves the last effect, before it is brought back to the encoder's format. */
 export async function firstFrame(source, given, options) {
-  let seen;
+  const seen = [];
   const keep = ({ width, height, data }) => {
-    seen ??= { width, height, data: data.slice() };
+    seen.push({ width, height, data: data.slice() });
   };
   await applyTo(`${source},trim=end_frame=1`, [...given, keep], options);
-  return seen;
+  return seen[0];
 }

@@ -1,0 +1,16 @@
+import type { Command } from "commander";
+import { convert } from "../../src/convert/convert.ts";
+import { convertOptions } from "../../src/convert/options.ts";
+import { addFlags, typedOptions } from "../flags.ts";
+import { megabytes, Terminal } from "../terminal.ts";
+
+export function define(command: Command, signal: AbortSignal): void {
+  addFlags(command.argument("<input...>", "paths, addresses or -; several are joined end to end"), convertOptions);
+  command.action(async (inputs: string[], { output }: { output: string }) => {
+    using terminal = new Terminal(command);
+    const { logger, onProgress } = terminal;
+    const result = await convert(inputs, { ...typedOptions(command), output, signal, logger, onProgress });
+    const streams = result.streams.map(({ type, codec, copied }) => `${type} ${codec}${copied ? " (copied)" : ""}`);
+    terminal.result(result, () => `${output}: ${[megabytes(result.bytes), ...streams].join(", ")}`);
+  });
+}

@@ -1,0 +1,15 @@
+import type { Command } from "commander";
+import { stillOptions } from "../../src/convert/options.ts";
+import { saveStills } from "../../src/convert/stills.ts";
+import { addFlags, typedOptions } from "../flags.ts";
+import { Terminal } from "../terminal.ts";
+
+export function define(command: Command, signal: AbortSignal): void {
+  addFlags(command.argument("<input>", "a path, an address or -"), stillOptions);
+  command.action(async (input: string, { output }: { output: string }) => {
+    using terminal = new Terminal(command);
+    const { logger, onProgress } = terminal;
+    const stills = await saveStills(input, { ...typedOptions(command), output, signal, logger, onProgress });
+    terminal.result({ stills }, () => stills.map(({ path }) => path).join("\n"));
+  });
+}

@@ -1,0 +1,29 @@
+import { ReelpackError } from "../errors.ts";
+import { languageTag } from "../text/language.ts";
+
+const LETTERS = [..."abcdefghijklmnopqrstuvwxyz"];
+// Where several codes shorten alike, and the first by the alphabet is a dialect or an old spelling.
+const PREFERRED =
+  "dzo sqi hye eus mya zho san mon nld est ipk ful orm kat isl iku kur kon mkd mri msa ron oji pus srp srd yid";
+
+/** MP4 and Matroska store ISO 639-2 codes, and ffmpeg drops a two-letter one from MP4 without a word. */
+export function threeLetterCode(typed: string): string {
+  if (/^(und|mul|zxx)$/i.test(typed)) return typed.toLowerCase();
+  const code = languageTag(typed)?.split("-")[0];
+  if (!code) throw new ReelpackError("invalid-options", `"${typed}" is not a language. Give a code such as en or deu.`);
+  if (/^[a-z]{3}$/i.test(typed)) return typed.toLowerCase();
+  return code.length === 3 ? code : (lengthen(code) ?? code);
+}
+
+/** Intl only shortens codes, so this looks for the one that it shortens to `code`. Nearly all begin alike. */
+function lengthen(code: string): string | undefined {
+  const shortens = (candidate: string): boolean => Intl.getCanonicalLocales(candidate)[0] === code;
+  const preferred = code === "tl" ? "tgl" : PREFERRED.split(" ").find(shortens);
+  if (preferred) return preferred;
+  for (const first of [code.charAt(0), ...LETTERS]) {
+    const candidates = LETTERS.flatMap((second) => LETTERS.map((third) => first + second + third));
+    const found = candidates.find(shortens);
+    if (found) return found;
+  }
+  return undefined;
+}

@@ -1,0 +1,109 @@
+import { open, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { ReelpackError } from "../errors.ts";
+import { fileAddress } from "../ffmpeg/input.ts";
+import { type ListedStream, type Listing, listStreams } from "../ffmpeg/listing.ts";
+import { MAX_SUBTITLE_BYTES, parseSubtitles } from "../subtitles/parse.ts";
+import { webVtt } from "../subtitles/webvtt.ts";
+import { readTextFile } from "../text/read-text.ts";
+import type { Job } from "./job.ts";
+import type { InputSettings, StreamSettings } from "./mapping-options.ts";
+import { openAt, safeSeek } from "./seek.ts";
+
+/** An input of a mapping. Times are on the output's clock. */
+export interface MappedInput {
+  path: string;
+  name: string;
+  listing: Listing;
+  /** Absent if nothing is cut off the front. */
+  from?: number;
+  /** Absent if nothing is cut off the end. */
+  to?: number;
+  endSeconds?: number;
+  /** A copy starts at a keyframe, and a decode some way before it. */
+  args(use: "copy" | "decode"): string[];
+}
+
+const SUBTITLE_NAME = /\.(srt|vtt|ass|ssa)$/i;
+
+export async function openMappedInput(job: Job, settings: InputSettings, place: number): Promise<MappedInput> {
+  const { offset, start, duration } = settings;
+  const { path, name } = await job.open(settings.input);
+  const window = { from: start || offset < 0 ? Math.max(0, offset) : undefined, to: duration && offset + duration };
+  if (SUBTITLE_NAME.test(path) || (await startsLikeSubtitles(path))) {
+    const clean = join(job.folder, `subtitles-${place}`);
+    const format = await rewriteSubtitles(job, { path, name }, clean, settings.encoding);
+    const streams = [
+      { index: 0, type: "subtitle" as const, codec: format === "ass" ? "ass" : "text", dispositions: [], metadata: {} },
+    ];
+    const listing = { format, durationGuessed: false, startSeconds: 0, metadata: {}, streams };
+    const args = ["-copyts", "-itsoffset", (offset - start).toFixed(6), "-f", format, "-i", fileAddress(clean)];
+    return { path: clean, name, listing, ...window, args: () => args };
+  }
+  const listing = await listStreams(job, path, name);
+  const seconds = listing.durationGuessed ? undefined : listing.statedSeconds;
+  if (seconds && start >= seconds) {
+    throw new ReelpackError(
+      "invalid-options",
+      `Cannot start ${name} at ${start} s: it is ${seconds} s long. Choose an earlier time.`,
+    );
+  }
+  const skipped = start + Math.max(0, -offset);
+  return {
+    ...{ path, name, listing, ...window },
+    endSeconds: seconds ? offset + Math.min(seconds - start, duration ?? Infinity) : window.to,
+    args: (use) => openAt({ path, listing }, start - offset, use === "copy" ? skipped : safeSeek(listing, skipped)),
+  };
+}
+
+/** For content that was given without a name. */
+async function startsLikeSubtitles(path: string): Promise<boolean> {
+  const file = await open(path);
+  try {
+    const { buffer } = await file.read(Buffer.alloc(64), 0, 64, 0);
+    return /^\W{0,8}(WEBVTT|Script Info\]|\d+\s+\d+:\d\d:\d\d[,.])/i.test(
+      buffer
+        .toString("latin1")
+        .replaceAll("\0", "")
+        .replace(/^\xef\xbb\xbf|^\xff\xfe|^\xfe\xff/, ""),
+    );
+  } finally {
+    await file.close();
+  }
+}
+
+/** ffmpeg reads only tidy UTF-8. Scripts keep their styles; other subtitles are written anew from their cues. */
+async function rewriteSubtitles(
+  job: Job,
+  { path, name }: { path: string; name: string },
+  to: string,
+  encoding: string | undefined,
+): Promise<"ass" | "webvtt"> {
+  const text = await readTextFile(path, {
+    what: "subtitle file",
+    maxBytes: MAX_SUBTITLE_BYTES,
+    encoding,
+    encodingOption: "the input's encoding option",
+  });
+  const cues = parseSubtitles(text, `the subtitle file ${name}`, job.warn);
+  const isScript = /^\s*\[Script Info\]/.test(text) && /^Dialogue:/m.test(text);
+  await writeFile(to, isScript ? text.trimStart() : webVtt(cues, { offsetSeconds: 0, durationSeconds: Infinity }));
+  return isScript ? "ass" : "webvtt";
+}
+
+/** The stream that a selector such as `audio:1` names. */
+export function selectStream({ name, listing }: MappedInput, selector: StreamSettings["stream"]): ListedStream {
+  const media = listing.streams.filter(
+    ({ type, dispositions }) => ["video", "audio", "subtitle"].includes(type) && !dispositions.includes("attached pic"),
+  );
+  const ofType = (wanted: string | undefined): ListedStream[] => media.filter(({ type }) => type === wanted);
+  const [type, place = 0] = String(selector).split(":");
+  const found =
+    typeof selector === "number" ? media.find(({ index }) => index === selector) : ofType(type)[Number(place)];
+  if (found) return found;
+  const present = media.map((stream) => `${stream.type}:${ofType(stream.type).indexOf(stream)}`);
+  throw new ReelpackError(
+    "invalid-options",
+    `${name} has no stream "${selector}". It has ${present.join(", ") || "none"}.`,
+  );
+}

@@ -1,0 +1,66 @@
+import { ReelpackError } from "../errors.ts";
+import type { ListedStream } from "../ffmpeg/listing.ts";
+import { readFirstPicture } from "../probe/picture.ts";
+import type { Container } from "./containers.ts";
+import { cannotCopy, fitsAsItIs, subtitleCodec, tagFor } from "./copying.ts";
+import { audioEncoding, encoderFor, type StreamOptions, videoOptions } from "./encoders.ts";
+import type { Job } from "./job.ts";
+import type { MappedInput } from "./mapping-inputs.ts";
+import type { StreamSettings } from "./mapping-options.ts";
+import { forEncoder } from "./picture-graph.ts";
+import { keepPackets } from "./seek.ts";
+import { deinterlace, lookOf, upright } from "./upright.ts";
+
+/** How one stream gets from its input into `container`. */
+export async function streamOptions(
+  job: Job,
+  input: MappedInput,
+  source: ListedStream,
+  wanted: StreamSettings,
+  container: Container,
+): Promise<StreamOptions> {
+  const { codec, bitrate, crf, channels, sampleRate } = wanted;
+  const { from, to } = input;
+  const isVideo = source.type === "video";
+  const usual =
+    source.type === "subtitle" ? subtitleCodec(source, container) : (isVideo ? container.video : container.audio)?.[0];
+  if (!usual) {
+    throw new ReelpackError(
+      "invalid-options",
+      `${container.name} cannot hold the ${source.type} stream (${source.codec}) of ${input.name}. Write MKV, or leave it out.`,
+    );
+  }
+  if (source.type === "subtitle") {
+    const c = !codec || (codec === "copy" && source.codec === "text") ? usual : codec;
+    return { c: c === "copy" ? c : encoderFor(c, job.ffmpeg), bsf: keepPackets(from, to) };
+  }
+
+  const isChanged = [bitrate, crf, channels, sampleRate].some((value) => value !== undefined);
+  if (codec === "copy" && isChanged)
+    throw cannotCopy(source.type, "a bitrate, CRF, channel count or sample rate needs it encoded");
+  const isEnough = !isChanged && from === undefined && to === undefined && fitsAsItIs(source, input.listing, container);
+  if (codec === "copy" || (!codec && isEnough && container.freeTiming)) {
+    return { c: "copy", ...tagFor(source.codec, container), bsf: keepPackets(isVideo ? undefined : from, to) };
+  }
+
+  const encoder = encoderFor(codec ?? usual, job.ffmpeg);
+  const window = `trim=start=${from ?? 0}${to === undefined ? "" : `:end=${to}`}`;
+  if (!isVideo) {
+    const { options, filter } = audioEncoding(encoder, source, wanted);
+    // Silence fills the offset, since formats such as WAV and MP3 have no way to state one.
+    return { ...options, filter: `a${window},aresample=async=1:first_pts=0,${filter}` };
+  }
+  const video = {
+    stream: source,
+    picture: await readFirstPicture(job, input.path, input.name, source, input.listing.format),
+  };
+  const look = lookOf(video);
+  const end = forEncoder(look, look);
+  return {
+    ...videoOptions(encoder, { crf, bitrate, preset: wanted.preset }),
+    ...{ ...tagFor(encoder, container), ...end.options, threads: job.threads },
+    // Otherwise the first picture would be repeated through the offset.
+    fps_mode: container.freeTiming ? "vfr" : "cfr",
+    filter: [...deinterlace(video.picture), window, ...(await upright(job, video, look)), end.filters].join(),
+  };
+}

@@ -1,0 +1,81 @@
+import type { Picture as Frames } from "../effects/run.ts";
+import { ReelpackError } from "../errors.ts";
+import { filtersOf } from "../ffmpeg/find.ts";
+import type { ListedStream } from "../ffmpeg/listing.ts";
+import { BT709, type Colour, dynamicRange, scalerMatrix, toneMap } from "../ffmpeg/picture-filters.ts";
+import type { FfmpegContext } from "../ffmpeg/run.ts";
+import type { Picture } from "../probe/picture.ts";
+
+/** A video stream, and what its decoder makes of it. */
+export interface Video {
+  stream: ListedStream;
+  picture: Picture;
+}
+
+/** How frames are after `upright`. */
+export interface Look extends Omit<Frames, "frameRate"> {
+  colour: Colour;
+}
+
+// Sizes such as 854x480 are tagged a hair off square.
+const NEARLY_SQUARE = 0.005;
+
+/** The picture as a player shows it: turned, with square pixels, in ordinary brightness. */
+export function lookOf({ stream, picture }: Video, needsRgb = false): Look {
+  const stretch = Math.abs(picture.pixelAspect - 1) < NEARLY_SQUARE ? 1 : picture.pixelAspect;
+  const stretched = (length: number, by: number): number => (by === 1 ? length : 2 * Math.round((length * by) / 2));
+  // The side that was the stored width is the one to stretch, wherever it has been turned to.
+  const isSideways = Math.abs(Math.round(stream.rotation ?? 0)) % 180 === 90;
+  const isHdr = dynamicRange(picture.colour) !== "SDR";
+  const colour = isHdr ? BT709 : picture.colour;
+  const is420 = isHdr || /420|^nv|^p01/.test(picture.pixelFormat);
+  const isYuv = is420 || /^(yuv|uyvy|yuyv)/.test(picture.pixelFormat);
+  return {
+    width: stretched(picture.width, isSideways ? 1 : stretch),
+    height: stretched(picture.height, isSideways ? 1 / stretch : 1),
+    pixelFormat: needsRgb || !isYuv ? "gbrp" : is420 ? "yuv420p" : "yuv444p",
+    matrix: scalerMatrix(colour.matrix),
+    colour,
+  };
+}
+
+/** Goes before any filter that drops frames, since it needs each frame's neighbours. */
+export function deinterlace({ interlacing }: Picture): string[] {
+  if (interlacing === "none") return [];
+  return [`bwdif=mode=send_frame:${interlacing === "flagged" ? "deint=interlaced" : `parity=${interlacing}`}`];
+}
+
+/** The filters that give decoded frames the size, format and matrix of `look`. */
+export async function upright(context: FfmpegContext, { picture }: Video, look: Look): Promise<string[]> {
+  const filters: string[] = [];
+  let from = `in_color_matrix=${scalerMatrix(picture.colour.matrix)}:in_range=${picture.isFullRange ? "pc" : "tv"}`;
+  const size = `${look.width}:${look.height}`;
+  if (picture.alphaDecoder || /^(yuva|gbrap|rgba|bgra|argb|abgr|ya|pal8)/.test(picture.pixelFormat)) {
+    // Clear parts are shown on black. Merely dropping alpha would show whatever colour they hide.
+    filters.push(`scale=${from}`, "format=gbrap", "premultiply=inplace=1");
+    from = "in_range=pc";
+  } else if (dynamicRange(picture.colour) !== "SDR") {
+    if (!(await filtersOf(context.ffmpeg)).has("zscale")) {
+      const message = `The ffmpeg at ${context.ffmpeg.path} has no zscale filter, which HDR video needs. Install a full build of ffmpeg.`;
+      throw new ReelpackError("ffmpeg-incapable", message);
+    }
+    // zscale takes 4:2:0 only at even sizes.
+    const evenSize = [look.width, look.height].map((length) => length + (length % 2)).join(":");
+    const matrix = scalerMatrix(picture.colour.matrix);
+    filters.push(
+      `scale=${evenSize}:${from}:out_color_matrix=${matrix}:out_range=tv`,
+      "format=yuv420p10le",
+      toneMap(picture.colour),
+    );
+    from = "in_color_matrix=bt709:in_range=tv";
+  }
+  // rgb24 is the way to RGB that effect functions get too, so that both see the same values.
+  const to =
+    look.pixelFormat === "gbrp" ? ["out_range=pc,format=rgb24"] : [`out_color_matrix=${look.matrix}:out_range=tv`];
+  return [...filters, `scale=${size}:${from}:${to}`, `format=${look.pixelFormat}`, "setsar=1"];
+}
+
+/** Goes before the input. ffmpeg's own VP8 and VP9 decoders pass over alpha. */
+export function decoderArgs({ stream, picture }: Video): string[] {
+  return picture.alphaDecoder ? [`-c:${stream.index}`, picture.alphaDecoder] : [];
+}
