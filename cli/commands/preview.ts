@@ -1,0 +1,56 @@
+import { once } from "node:events";
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { basename, join } from "node:path";
+import type { Command } from "commander";
+import { z } from "zod";
+import { ReelpackError } from "../../src/errors.ts";
+import { packageOptions } from "../../src/options/package.ts";
+import { parseOptions } from "../../src/options/parse.ts";
+import { previewApp } from "../../src/preview/app.ts";
+import { findPackage, type Show } from "../../src/preview/show.ts";
+import { checkFile } from "../../src/probe/check-file.ts";
+import { listen, portOption } from "../../src/server/listen.ts";
+import { addFlags, typedOptions } from "../flags.ts";
+import { Terminal } from "../terminal.ts";
+
+const previewOptions = { port: portOption(0), keyFile: packageOptions.keyFile, keyUrl: packageOptions.keyUrl };
+
+export function define(command: Command, signal: AbortSignal): void {
+  addFlags(command, { ...previewOptions, ...packageOptions })
+    .argument("<input>", "a package's folder or manifest, or a video to play while it is packaged")
+    .action(async (input: string) => {
+      using terminal = new Terminal(command);
+      const { port: _port, ...options } = typedOptions(command);
+      const { port, ...keys } = parseOptions(z.object(previewOptions), typedOptions(command));
+      const found = await findPackage(input);
+      if (found) await checkPackageFlags(options, keys.keyFile);
+      const show: Show = { ...(found ?? { name: basename(input.split("?")[0] ?? ""), folder: "" }), ...keys };
+
+      const listener = await listen(previewApp(show), "127.0.0.1", port);
+      const url = `${listener.url}/`;
+      const announce = (): void => terminal.result({ url }, () => `Playing ${show.name} at ${url} (Ctrl-C stops)`);
+      const scratch = found ? undefined : await mkdtemp(join(tmpdir(), "reelpack-preview-"));
+      try {
+        if (scratch) {
+          const { packageLive } = await import("../../src/preview/package-live.ts");
+          const { logger, onProgress } = terminal;
+          await packageLive(show, input, { ...options, signal, logger, onProgress }, { scratch, onPlayable: announce });
+          terminal[Symbol.dispose]();
+        } else announce();
+        if (!signal.aborted) await once(signal, "abort");
+      } finally {
+        await listener.close();
+        if (scratch) await rm(scratch, { recursive: true, force: true });
+      }
+    });
+}
+
+async function checkPackageFlags(options: object, keyFile: string | undefined): Promise<void> {
+  const idle = Object.keys(options).find((name) => !(name in previewOptions));
+  if (idle) {
+    const message = `The option "${idle}" is for packaging a video, and this is a package already. Leave it out.`;
+    throw new ReelpackError("invalid-options", message);
+  }
+  if (keyFile) await checkFile(keyFile.replaceAll("{n}", "1"));
+}

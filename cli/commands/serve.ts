@@ -1,0 +1,66 @@
+import { once } from "node:events";
+import type { Command } from "commander";
+import { z } from "zod";
+import { ReelpackError } from "../../src/errors.ts";
+import { findFfmpeg } from "../../src/ffmpeg/find.ts";
+import { parseOptions } from "../../src/options/parse.ts";
+import { option } from "../../src/options/values.ts";
+import { createApp, type LogEntry } from "../../src/server/index.ts";
+import { listen, portOption } from "../../src/server/listen.ts";
+import { isLoopback } from "../../src/server/loopback.ts";
+import { serverOptions } from "../../src/server/options.ts";
+import { addFlags, typedOptions } from "../flags.ts";
+import { Terminal } from "../terminal.ts";
+
+const serveOptions = {
+  port: portOption(8080),
+  host: option(z.string().min(1).default("127.0.0.1"), {
+    flag: "--host <address>",
+    description: "the address to listen on; any but loopback needs a token (default: 127.0.0.1)",
+  }),
+  ...serverOptions,
+};
+
+export function define(command: Command, signal: AbortSignal): void {
+  addFlags(command, serveOptions)
+    .addHelpText("after", "\nEach setting can also come from the environment: --data-dir is REELPACK_DATA_DIR.")
+    .action(async () => {
+      const given = { ...environmentOptions(), ...typedOptions(command) };
+      const { port, host, ...options } = parseOptions(z.strictObject(serveOptions), given);
+      if (!options.token && !isLoopback(host)) {
+        const message = `Anyone who can reach ${host} could use the server. Set --token or REELPACK_TOKEN.`;
+        throw new ReelpackError("invalid-options", message);
+      }
+      // Better now than as the failure of every job.
+      await findFfmpeg(options.ffmpeg);
+      const app = createApp({ ...options, log: logPrinter(command.opts()) });
+      try {
+        await app.ready;
+        const listener = await listen(app, host, port);
+        new Terminal(command).result({ url: listener.url }, () => `Reelpack is listening at ${listener.url}`);
+        if (!signal.aborted) await once(signal, "abort");
+        await app.close();
+        await listener.close();
+      } finally {
+        await app.close();
+      }
+    });
+}
+
+function environmentOptions(): Record<string, unknown> {
+  const entries = Object.entries(serveOptions).flatMap(([name, schema]) => {
+    const value = process.env[`REELPACK_${name.replace(/[A-Z]/g, "_$&").toUpperCase()}`]?.trim();
+    const { flag, repeat } = schema.meta() ?? {};
+    return flag && value ? [[name, repeat ? value.split(/\s*,\s*/) : value]] : [];
+  });
+  return Object.fromEntries(entries);
+}
+
+function logPrinter({ quiet, verbose }: { quiet?: boolean; verbose?: boolean }): (entry: LogEntry) => void {
+  // Whoever reads the log may go away, and the jobs must not go with them.
+  process.stderr.on("error", () => {});
+  return (entry) => {
+    const isShown = quiet ? entry.level === "error" : verbose || entry.level !== "debug";
+    if (isShown) process.stderr.write(`${JSON.stringify(entry)}\n`);
+  };
+}

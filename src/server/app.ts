@@ -1,0 +1,93 @@
+import { type Context, Hono } from "hono";
+import { basePath } from "hono/route";
+import { messageOf } from "../errors.ts";
+import { parseOptions } from "../options/parse.ts";
+import { VERSION } from "../version.ts";
+import { Access } from "./access.ts";
+import { openApiDocument } from "./openapi.ts";
+import { log, type ServerOptions, serverSchema } from "./options.ts";
+import { sendAsset, sendPage } from "./pages.ts";
+import { asProblem, notFound } from "./problem.ts";
+import { addJobRoutes } from "./routes/jobs.ts";
+import { addStreamRoutes } from "./routes/streams.ts";
+import { addUploadRoutes, tusHeaders } from "./routes/uploads.ts";
+import { Service } from "./service.ts";
+
+/** A Hono app, with the means to wait for it and to stop it. */
+export type ReelpackApp = Hono & {
+  /** Settles once the data folder is open and its jobs have resumed. Requests wait for it by themselves. */
+  ready: Promise<void>;
+  /** Stops the running jobs, which resume at the next start. */
+  close(): Promise<void>;
+};
+
+// No cookie is ever used, so a page elsewhere gets nothing that it does not hold a token or an address for.
+const CORS = {
+  "access-control-allow-origin": "*",
+  "access-control-expose-headers": "*",
+};
+const PREFLIGHT = {
+  "access-control-allow-methods": "GET, HEAD, POST, PATCH, DELETE",
+  "access-control-allow-headers": "authorization, *",
+  "access-control-max-age": "86400",
+};
+const ROUTES = ["jobs", "uploads", "streams", "keys", "web", "health", "metrics", "openapi.json"];
+
+/** The server as an app: serve its `fetch`, or mount it with `route` in another. It starts on its jobs at once. */
+export function createApp(options: ServerOptions = {}): ReelpackApp {
+  const service = new Service(parseOptions(serverSchema, options));
+  const { settings, metrics } = service;
+  const access = new Access(service);
+  const app = new Hono();
+  const page = (c: Context) => sendPage(c.req.raw, "server.html", new URL(access.base(c)).pathname.replace(/\/$/, ""));
+
+  app.use(async (c, next) => {
+    const [route = "", id] = c.req.path.slice(basePath(c).length).split("/").filter(Boolean);
+    // Mounted at the root of another app, it leaves that app's routes alone.
+    if (route && !ROUTES.includes(route)) return next();
+    const startedAt = performance.now();
+    if (route !== "health") access.checkHost(c);
+    service.stopping.throwIfAborted();
+    await service.ready;
+    if (c.req.method === "OPTIONS") c.res = new Response(null, { status: 204, headers: PREFLIGHT });
+    // Here rather than as a route, so that a prefix works with and without its last slash.
+    else if (!route && ["GET", "HEAD"].includes(c.req.method)) c.res = await page(c);
+    else await next();
+
+    const isPlayback = route === "streams" || route === "keys";
+    const extra = {
+      ...((isPlayback || settings.token) && CORS),
+      ...(route === "uploads" && tusHeaders(settings.maxUpload)),
+    };
+    for (const [name, value] of Object.entries(extra)) c.res.headers.set(name, value);
+    const { status } = c.res;
+    metrics.add("http_requests_total", 1, `{code="${status}"}`);
+    // Neither the query nor the rest of the path, which can hold a signature.
+    log(settings, status < 400 && ["GET", "HEAD"].includes(c.req.method) ? "debug" : "info", "request", {
+      method: c.req.method,
+      route: `/${route}`,
+      job: route === "web" ? undefined : (id ?? c.res.headers.get("location")?.split("/").at(-1))?.slice(0, 36),
+      status,
+      ms: Math.round(performance.now() - startedAt),
+    });
+  });
+
+  app.onError((error) => {
+    const problem = asProblem(error);
+    if (problem.status === 500) log(settings, "error", "request failed", { error: messageOf(error) });
+    return problem.toResponse();
+  });
+  app.notFound(() => notFound("route").toResponse());
+
+  addJobRoutes(app, service, access);
+  addUploadRoutes(app, service, access);
+  addStreamRoutes(app, service, access);
+  app.get("/web/:name", (c) => sendAsset(c.req.raw, c.req.param("name")));
+  app.get("/health", (c) => c.json({ status: "ok", version: VERSION }));
+  app.get("/openapi.json", (c) => c.json(openApiDocument(access.base(c), Boolean(settings.token))));
+  app.get("/metrics", access.operator, async (c) => {
+    const text = metrics.render(service.jobs.all(), await service.folder.freeBytes());
+    return c.body(text, 200, { "content-type": "text/plain; version=0.0.4; charset=utf-8" });
+  });
+  return Object.assign(app, { ready: service.ready, close: () => service.close() });
+}

@@ -1,0 +1,87 @@
+import { randomBytes } from "node:crypto";
+import { mkdir, readdir, stat, statfs, utimes } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { z } from "zod";
+import { ReelpackError, systemCode, writeError } from "../errors.ts";
+import { readStored, writeStored } from "./stored.ts";
+
+const HEARTBEAT_MS = 1000;
+const ownerSchema = z.object({ version: z.literal(1), secret: z.string(), pid: z.number().optional() });
+
+export const ID_PATTERN = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
+
+/** The layout on disk. An upload's folder becomes its job's folder by one rename. */
+export class DataFolder {
+  readonly path: string;
+  /** Random, and the same after a restart. */
+  secret = "";
+  #heartbeat?: NodeJS.Timeout;
+
+  constructor(path: string) {
+    this.path = resolve(path);
+  }
+
+  job(id: string, ...inside: string[]): string {
+    return join(this.path, "jobs", id, ...inside);
+  }
+
+  upload(id: string, ...inside: string[]): string {
+    return join(this.path, "uploads", id, ...inside);
+  }
+
+  /** Only names that the server itself gives: anything else in the folder is someone's own, and is left alone. */
+  async ids(kind: "jobs" | "uploads"): Promise<string[]> {
+    return (await readdir(join(this.path, kind))).filter((name) => ID_PATTERN.test(name));
+  }
+
+  async freeBytes(): Promise<number> {
+    const { bavail, bsize } = await statfs(this.path);
+    return bavail * bsize;
+  }
+
+  /** Makes the folder, and refuses one that another server is using: both would run its jobs. */
+  async claim(): Promise<void> {
+    const file = join(this.path, "server.json");
+    try {
+      for (const kind of ["jobs", "uploads"]) await mkdir(join(this.path, kind), { recursive: true });
+      const owner = await readStored(file, ownerSchema);
+      if (owner?.pid && isRunning(owner.pid) && (await isBeating(file))) {
+        const message = `Another server (process ${owner.pid}) is using ${this.path}. Stop it, or choose another --data-dir.`;
+        throw new ReelpackError("output-exists", message);
+      }
+      this.secret = owner?.secret ?? randomBytes(32).toString("hex");
+      await this.#writeOwner(process.pid);
+    } catch (error) {
+      throw writeError(error, this.path);
+    }
+    this.#heartbeat = setInterval(() => utimes(file, new Date(), new Date()).catch(() => {}), HEARTBEAT_MS).unref();
+  }
+
+  async release(): Promise<void> {
+    if (!this.#heartbeat) return;
+    clearInterval(this.#heartbeat);
+    this.#heartbeat = undefined;
+    await this.#writeOwner(undefined).catch(() => {});
+  }
+
+  #writeOwner(pid: number | undefined): Promise<void> {
+    const owner: z.output<typeof ownerSchema> = { version: 1, secret: this.secret, pid };
+    return writeStored(join(this.path, "server.json"), owner);
+  }
+}
+
+function isRunning(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return systemCode(error) === "EPERM";
+  }
+}
+
+/** Process ids are reused, above all in containers, so a live one proves nothing by itself. */
+async function isBeating(file: string): Promise<boolean> {
+  const before = (await stat(file)).mtimeMs;
+  await sleep(2.5 * HEARTBEAT_MS);
+  return (await stat(file)).mtimeMs !== before;
+}

@@ -1,0 +1,2 @@
+export { createApp, type ReelpackApp } from "./app.ts";
+export type { LogEntry, ServerOptions } from "./options.ts";

@@ -1,0 +1,138 @@
+import { createHash, type Hash } from "node:crypto";
+import { open } from "node:fs/promises";
+import { ReelpackError } from "../errors.ts";
+import { probe } from "../index.ts";
+import type { DataFolder } from "./data-folder.ts";
+import { inputFileName, type JobRecord, type Order } from "./job.ts";
+import type { Job, JobStore } from "./job-store.ts";
+import type { Metrics } from "./metrics.ts";
+import { log, type ServerSettings } from "./options.ts";
+import { diskFull, Problem } from "./problem.ts";
+import { checkJobOptions } from "./run-job.ts";
+import type { Scheduler } from "./scheduler.ts";
+import { removeFolder } from "./stored.ts";
+
+const DISK_CHECK_BYTES = 16 * 1024 ** 2;
+
+interface Parts {
+  settings: ServerSettings;
+  folder: DataFolder;
+  jobs: JobStore;
+  scheduler: Scheduler;
+  metrics: Metrics;
+  stopping: AbortSignal;
+}
+
+/** What has arrived of a job. An upload is in the upload folder of the same id. */
+export interface Arrival {
+  id: string;
+  order: Order;
+  uploadBytes?: number;
+  idempotency?: JobRecord["idempotency"];
+}
+
+/** Holds what arrives to the limits, and makes jobs of it. */
+export class Intake {
+  readonly #parts: Parts;
+  /** The uploads that a request is working on, which no sweep may remove. */
+  readonly inUse = new Set<string>();
+  #lastAccepted: Promise<unknown> = Promise.resolve();
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  withKey(key: string | undefined): Job | undefined {
+    return key === undefined ? undefined : this.#parts.jobs.all().find(({ record }) => record.idempotency?.key === key);
+  }
+
+  checkQueue(): void {
+    const { jobs, settings } = this.#parts;
+    if (jobs.withStatus("queued").length < settings.maxQueue) return;
+    const detail = `The queue is full, with ${settings.maxQueue} jobs waiting. Try again later.`;
+    throw new Problem(429, "queue-full", detail, { "retry-after": "30" });
+  }
+
+  checkSize(bytes: number): void {
+    const { maxUpload } = this.#parts.settings;
+    if (bytes <= maxUpload) return;
+    throw new Problem(413, "too-large", `An upload may have ${maxUpload} bytes at most (--max-upload).`);
+  }
+
+  async checkDisk(comingBytes: number): Promise<void> {
+    const { folder, settings } = this.#parts;
+    if ((await folder.freeBytes()) - comingBytes < settings.minFreeDisk) throw diskFull();
+  }
+
+  /** Appends to a file, and gives its size. What was written stays, even if this fails. */
+  async append(path: string, pieces: AsyncIterable<Uint8Array>, hash?: Hash): Promise<number> {
+    const file = await open(path, "a", 0o600);
+    try {
+      let { size } = await file.stat();
+      let checkedAt = size;
+      for await (const piece of pieces) {
+        this.checkSize(size + piece.length);
+        for (let done = 0; done < piece.length; ) done += (await file.write(piece, done)).bytesWritten;
+        hash?.update(piece);
+        size += piece.length;
+        this.#parts.metrics.add("upload_bytes_total", piece.length);
+        if (size - checkedAt < DISK_CHECK_BYTES) continue;
+        checkedAt = size;
+        await this.checkDisk(0);
+      }
+      await file.sync();
+      return size;
+    } finally {
+      await file.close();
+    }
+  }
+
+  /**
+   * Gives the new job, or the earlier one with the same idempotency key. One at a time, so that two requests cannot
+   * both take the last place or the same key, and a burst of uploads starts no burst of probes.
+   */
+  accept(arrival: Arrival): Promise<Job> {
+    const accepted = this.#lastAccepted.then(() => this.#accept(arrival));
+    this.#lastAccepted = accepted.catch(() => {});
+    return accepted;
+  }
+
+  async #accept({ id, order, uploadBytes, idempotency }: Arrival): Promise<Job> {
+    const { jobs, folder, scheduler, settings, stopping } = this.#parts;
+    stopping.throwIfAborted();
+    const earlier = this.withKey(idempotency?.key);
+    if (earlier && earlier.record.idempotency?.fingerprint !== idempotency?.fingerprint) {
+      throw new Problem(
+        422,
+        "idempotency-key-reused",
+        "That Idempotency-Key came with another request. Use a new one.",
+      );
+    }
+    if (earlier) return removeFolder(folder.upload(id)).then(() => earlier);
+    this.checkQueue();
+    checkJobOptions(id, order, folder, settings);
+    if (uploadBytes !== undefined) await this.#checkMedia(folder.upload(id, inputFileName(order.name)), order.name);
+    const job = await jobs.add({ ...order, id, uploadBytes, idempotency });
+    log(settings, "info", "job accepted", { job: id, name: order.name, uploadBytes });
+    scheduler.wake();
+    return job;
+  }
+
+  async #checkMedia(path: string, name: string): Promise<void> {
+    const { settings, stopping } = this.#parts;
+    const { ffmpeg, maxDuration } = settings;
+    const { durationSeconds } = await probe(path, { ffmpeg, signal: stopping }).catch((error: unknown) => {
+      stopping.throwIfAborted();
+      throw error instanceof ReelpackError
+        ? new ReelpackError(error.code, error.message.split(path).join(name))
+        : error;
+    });
+    if (durationSeconds <= maxDuration) return;
+    const message = `${name} lasts ${Math.ceil(durationSeconds)} s, and the limit is ${maxDuration} s (--max-duration).`;
+    throw new ReelpackError("limit-exceeded", message);
+  }
+}
+
+export function sha256(text: string): string {
+  return createHash("sha256").update(text).digest("hex");
+}

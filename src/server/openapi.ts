@@ -1,0 +1,135 @@
+import { z } from "zod";
+import { VERSION } from "../version.ts";
+import { jobViewSchema } from "./job-view.ts";
+import { remoteOptionsSchema, requestSchema } from "./order.ts";
+import { listQuerySchema, submitQuerySchema } from "./routes/jobs.ts";
+
+const problemSchema = z.object({
+  type: z.string(),
+  title: z.string(),
+  status: z.number(),
+  code: z.string().describe("a stable reason, for programs"),
+  detail: z.string().describe("the cause and the remedy, for people"),
+});
+
+function jsonSchema(schema: z.ZodType, io: "input" | "output" = "input") {
+  const { $schema: _dialect, ...rest } = z.toJSONSchema(schema, {
+    io,
+    unrepresentable: "any",
+    override({ jsonSchema: own }) {
+      for (const ours of ["flag", "remote", "repeat", "secret"]) delete own[ours];
+    },
+  });
+  return rest;
+}
+
+const named = (name: string) => ({ $ref: `#/components/schemas/${name}` });
+const text = { type: "string" };
+const binary = { type: "string", contentMediaType: "application/octet-stream" };
+const json = (description: string, schema: object) => ({ description, content: { "application/json": { schema } } });
+const other = (description: string, type: string) => ({ description, content: { [type]: {} } });
+const parameter = (place: string, name: string, description: string) => {
+  return { in: place, name, description, required: place === "path", schema: text };
+};
+const query = (schema: z.ZodType) =>
+  Object.entries(jsonSchema(schema).properties ?? {}).map(([name, own]) => ({ in: "query", name, schema: own }));
+
+const problem = {
+  description: "RFC 9457 problem details",
+  content: { "application/problem+json": { schema: named("Problem") } },
+};
+
+function operation(operationId: string, summary: string, responses: object, more: object = {}) {
+  return { operationId, summary, ...more, responses: { ...responses, default: problem } };
+}
+
+const id = parameter("path", "id", "the job's id");
+const signed = "With a token, `~<signature>/` before it stands in for the header.";
+const open = { security: [] };
+
+function submission() {
+  const { properties = {} } = jsonSchema(requestSchema);
+  const fields = { ...properties, options: named("Options") };
+  return {
+    parameters: [
+      ...query(submitQuerySchema),
+      parameter("header", "Idempotency-Key", "the same request with the same key gives the same job"),
+      ...["options", "name", "destination", "webhook"].map((name) => parameter("query", name, "as in the JSON body")),
+    ],
+    requestBody: {
+      required: true,
+      content: {
+        "multipart/form-data": { schema: { type: "object", properties: { file: binary, ...fields } } },
+        "application/json": { schema: { type: "object", required: ["input"], properties: fields } },
+        "application/octet-stream": { schema: binary },
+      },
+    },
+  };
+}
+
+/** OpenAPI 3.1, from the schemas that check the requests. */
+export function openApiDocument(base: string, hasToken: boolean): object {
+  const job = (description: string) => json(description, named("Job"));
+  const page = {
+    type: "object",
+    properties: { jobs: { type: "array", items: named("Job") }, next: { type: ["string", "null"] } },
+  };
+  const paths = {
+    "/jobs": {
+      post: operation("createJob", "Package a file or a URL", { 200: job("ended"), 202: job("on disk") }, submission()),
+      get: operation(
+        "listJobs",
+        "List jobs, newest first",
+        { 200: json("a page", page) },
+        { parameters: query(listQuerySchema) },
+      ),
+    },
+    "/jobs/{id}": {
+      parameters: [id],
+      get: operation("getJob", "Get a job", { 200: job("the job") }),
+      delete: operation("deleteJob", "Cancel a job, or delete one that has ended", {
+        200: job("cancelled"),
+        204: { description: "deleted" },
+      }),
+    },
+    "/jobs/{id}/events": {
+      parameters: [id, parameter("query", "signature", "stands in for the token")],
+      get: operation("followJob", "Follow a job", { 200: other("the job, at each change", "text/event-stream") }),
+    },
+    "/uploads": {
+      post: operation("createUpload", "Begin a tus 1.0.0 upload", { 201: { description: "see Location" } }),
+    },
+    "/uploads/{id}": {
+      parameters: [id],
+      head: operation("getUpload", "Ask how much has arrived", { 200: { description: "see Upload-Offset" } }),
+      patch: operation("appendUpload", "Send a piece; the last makes the job", { 204: { description: "stored" } }),
+      delete: operation("deleteUpload", "Give an upload up", { 204: { description: "removed" } }),
+    },
+    "/streams/{id}/{path}": {
+      parameters: [id, parameter("path", "path", `A file of the package. ${signed}`)],
+      get: operation("getFile", "Play a package", { 200: other("the file", "*/*"), 206: other("a range", "*/*") }),
+    },
+    "/keys/{id}/{name}": {
+      parameters: [id, parameter("path", "name", `Such as 1.key. ${signed}`)],
+      get: operation("getKey", "Get a key", { 200: other("16 bytes", "application/octet-stream") }),
+      post: operation("getLicense", "Get a ClearKey licence, at the name `license`", {
+        200: json("the key", { type: "object" }),
+      }),
+    },
+    "/health": { get: operation("health", "Liveness", { 200: json("alive", { type: "object" }) }, open) },
+    "/metrics": { get: operation("metrics", "Prometheus metrics", { 200: other("metrics", "text/plain") }) },
+  };
+  const schemas = {
+    Options: jsonSchema(remoteOptionsSchema),
+    Job: jsonSchema(jobViewSchema, "output"),
+    Problem: jsonSchema(problemSchema, "output"),
+  };
+  return {
+    openapi: "3.1.0",
+    info: { title: "Reelpack", version: VERSION },
+    servers: [{ url: base }],
+    security: hasToken ? [{ token: [] }] : [],
+    paths,
+    components: { schemas, securitySchemes: { token: { type: "http", scheme: "bearer" } } },
+  };
+}

@@ -1,0 +1,133 @@
+import ipaddr from "ipaddr.js";
+import { z } from "zod";
+import { runOptions } from "../options/run.ts";
+import { byteSize, callback, numeric, option, repeatable, time } from "../options/values.ts";
+
+const HOUR = 3600;
+const GIBIBYTE = 1024 ** 3;
+
+/** One line of the log. It never holds a token, a key, a signature or a URL's query. */
+export interface LogEntry {
+  time: string;
+  level: "debug" | "info" | "warn" | "error";
+  message: string;
+  job?: string;
+  [detail: string]: unknown;
+}
+
+const count = (otherwise: number) => numeric(z.number().int().min(1)).default(otherwise);
+const seconds = () => time(z.number().positive());
+const text = () => z.string().min(1);
+
+const allowedHost = z
+  .string()
+  .regex(
+    /^(\*|s3:\/\/[^/]+(\/.*)?|((\*\.)?[\w.-]+|\[[\da-f:.]+\])(:\d+)?)$/i,
+    "expected a host such as cdn.example.com, *.example.com or *, or s3://bucket/prefix",
+  );
+const addressRange = z
+  .string()
+  .refine((range) => ipaddr.isValid(range) || ipaddr.isValidCIDR(range), "expected a range such as 10.0.0.0/8");
+const destination = z.string().regex(/^[\w-]+=./, "expected NAME=PLACE, such as cdn=s3://videos/streams");
+
+/** What the operator sets. A request can change none of it. */
+export const serverOptions = {
+  dataDir: option(text().default("reelpack-data"), {
+    flag: "--data-dir <dir>",
+    description: "where jobs and packages are kept (default: ./reelpack-data)",
+  }),
+  token: option(
+    z
+      .string()
+      .regex(/^[!-~]+$/, "expected printable ASCII with no spaces")
+      .optional(),
+    {
+      flag: "--token <token>",
+      description: "the bearer token that requests must carry",
+    },
+  ),
+  publicUrl: option(z.url({ protocol: /^https?$/ }).optional(), {
+    flag: "--public-url <url>",
+    description: "the server's address as clients see it, behind a proxy",
+  }),
+  concurrency: option(count(1), { flag: "--concurrency <n>", description: "jobs that run at once (default: 1)" }),
+  maxUpload: option(byteSize().default(20 * GIBIBYTE), {
+    flag: "--max-upload <size>",
+    description: "the largest upload or download (default: 20G)",
+  }),
+  maxDuration: option(seconds().default(12 * HOUR), {
+    flag: "--max-duration <time>",
+    description: "the longest source (default: 12:00:00)",
+  }),
+  maxQueue: option(count(1000), { flag: "--max-queue <n>", description: "jobs that may wait (default: 1000)" }),
+  maxAttempts: option(count(5), {
+    flag: "--max-attempts <n>",
+    description: "fail a job once the server has died under it this often (default: 5)",
+  }),
+  minFreeDisk: option(byteSize().default(GIBIBYTE), {
+    flag: "--min-free-disk <size>",
+    description: "refuse work that would leave less (default: 1G)",
+  }),
+  rateLimit: option(count(12_000), {
+    flag: "--rate-limit <n>",
+    description: "requests a minute from one address, playback aside (default: 12000)",
+  }),
+  retention: option(seconds().optional(), {
+    flag: "--retention <time>",
+    description: "remove a job this long after its end (default: never)",
+  }),
+  uploadExpiry: option(seconds().default(24 * HOUR), {
+    flag: "--upload-expiry <time>",
+    description: "remove a resumable upload left alone for this long (default: 24:00:00)",
+  }),
+  linkExpiry: option(seconds().default(24 * HOUR), {
+    flag: "--link-expiry <time>",
+    description: "how long signed addresses work (default: 24:00:00)",
+  }),
+  allowHost: option(repeatable(allowedHost).default([]), {
+    flag: "--allow-host <host>",
+    description: "where inputs and webhooks may be: a host, *.domain, * or s3://bucket/prefix; repeatable",
+    repeat: true,
+  }),
+  allowPrivate: option(repeatable(addressRange).default([]), {
+    flag: "--allow-private <range>",
+    description: "private addresses that allowed hosts may have, such as 10.0.0.0/8; repeatable",
+    repeat: true,
+  }),
+  destination: option(repeatable(destination).default([]), {
+    flag: "--destination <name=place>",
+    description: "a folder, s3:// or http(s):// place that jobs may publish to, by name; repeatable",
+    repeat: true,
+  }),
+  webhookSecret: option(text().optional(), { flag: "--webhook-secret <secret>", description: "signs webhooks" }),
+  s3Endpoint: option(text().optional(), { flag: "--s3-endpoint <url>", description: "an S3-compatible store" }),
+  queue: option(text().optional(), { flag: "--queue <url>", description: "encode on workers, through this Redis" }),
+  workDir: option(text().optional(), {
+    flag: "--work-dir <dir>",
+    description: "where chunks are kept (default: with each job, until it ends)",
+  }),
+  ffmpeg: runOptions.ffmpeg,
+  threads: runOptions.threads,
+  timeout: option(runOptions.timeout, { flag: "--timeout <seconds>", description: "fail a job that runs for longer" }),
+  log: option(callback<(entry: LogEntry) => void>().optional(), { description: "gets each line of the log" }),
+  resolveHost: option(callback<(hostname: string) => Promise<string[]>>().optional(), {
+    description: "finds the addresses of an input or webhook host, in place of the system's resolver",
+  }),
+};
+
+export const serverSchema = z.strictObject(serverOptions).refine(({ queue, workDir }) => !queue || workDir, {
+  path: ["queue"],
+  error: "it needs workDir, a place that the workers share",
+});
+
+export type ServerOptions = z.input<typeof serverSchema>;
+export type ServerSettings = z.output<typeof serverSchema>;
+
+/** The place that the operator configured under `name`. */
+export function destinationNamed({ destination }: ServerSettings, name: string): string | undefined {
+  return destination.find((entry) => entry.split("=")[0] === name)?.slice(name.length + 1);
+}
+
+export function log(settings: ServerSettings, level: LogEntry["level"], message: string, details: object = {}): void {
+  settings.log?.({ time: new Date().toISOString(), level, message, ...details });
+}

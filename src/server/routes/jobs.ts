@@ -1,0 +1,80 @@
+import type { Context, Hono } from "hono";
+import { z } from "zod";
+import { parseOptions } from "../../options/parse.ts";
+import { numeric } from "../../options/values.ts";
+import type { Access } from "../access.ts";
+import { hasEnded, STATUSES } from "../job.ts";
+import type { Job } from "../job-store.ts";
+import { type JobView, viewOf } from "../job-view.ts";
+import { log } from "../options.ts";
+import { notFound } from "../problem.ts";
+import type { Service } from "../service.ts";
+import { jobEvents } from "./events.ts";
+import { submit } from "./submit.ts";
+
+const WAITER_CHECK_MS = 5000;
+const UNCACHED = { "cache-control": "no-store" };
+
+export const listQuerySchema = z.object({
+  limit: numeric(z.number().int().min(1).max(1000)).default(50).describe("jobs on a page, 1000 at most"),
+  cursor: numeric().optional().describe("the `next` of the page before"),
+  status: z.enum(STATUSES).optional(),
+});
+
+export const submitQuerySchema = z.object({
+  wait: z.stringbool().default(false).describe("answer only when the job has ended"),
+});
+
+export function addJobRoutes(app: Hono, service: Service, access: Access): void {
+  const { jobs, scheduler, signer, settings, stopping } = service;
+  const view = (c: Context, job: Job, expiry?: number): JobView => viewOf(job, access.base(c), signer, expiry);
+  const find = (id: string): Job => {
+    const job = jobs.get(id);
+    if (!job) throw notFound("job");
+    return job;
+  };
+
+  app.post("/jobs", access.operator, async (c) => {
+    const { wait } = parseOptions(submitQuerySchema, c.req.query(), " in the query");
+    const job = await submit(c.req.raw, access.base(c), service);
+    while (wait && !hasEnded(job.record) && !stopping.aborted && !c.req.raw.signal.aborted) {
+      await job.changed(WAITER_CHECK_MS);
+    }
+    const location = `${access.base(c)}/jobs/${job.record.id}`;
+    return c.json(view(c, job), wait && hasEnded(job.record) ? 200 : 202, { ...UNCACHED, location });
+  });
+
+  app.get("/jobs", access.operator, (c) => {
+    const {
+      limit,
+      cursor = Number.POSITIVE_INFINITY,
+      status,
+    } = parseOptions(listQuerySchema, c.req.query(), " in the query");
+    const older = (status ? jobs.withStatus(status) : jobs.all()).filter(({ record }) => record.createdAt < cursor);
+    const page = older.slice(-limit).reverse();
+    const next = older.length > limit ? String(page.at(-1)?.record.createdAt) : null;
+    return c.json({ jobs: page.map((job) => view(c, job)), next }, 200, UNCACHED);
+  });
+
+  app.get("/jobs/:id", access.operator, (c) => c.json(view(c, find(c.req.param("id"))), 200, UNCACHED));
+
+  app.get("/jobs/:id/events", (c) => {
+    const id = c.req.param("id");
+    if (!settings.token) access.checkOperator(c);
+    // The addresses in the events expire with the one that was followed, or it could be renewed for ever.
+    const expiry = access.checkViewer(c, "events", id, c.req.query("signature"));
+    const job = find(id);
+    return jobEvents(c.req.raw, job, () => view(c, job, expiry), stopping);
+  });
+
+  app.delete("/jobs/:id", access.operator, async (c) => {
+    const job = find(c.req.param("id"));
+    if (!hasEnded(job.record)) {
+      await scheduler.cancel(job);
+      if (job.record.status === "cancelled") return c.json(view(c, job), 200, UNCACHED);
+    }
+    await jobs.remove(job);
+    log(settings, "info", "job deleted", { job: job.record.id });
+    return c.body(null, 204);
+  });
+}

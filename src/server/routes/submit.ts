@@ -1,0 +1,79 @@
+import { createHash, randomUUID } from "node:crypto";
+import { mkdir, rename } from "node:fs/promises";
+import { type Arrival, sha256 } from "../intake.ts";
+import { inputFileName } from "../job.ts";
+import type { Job } from "../job-store.ts";
+import { readForm } from "../multipart.ts";
+import { fromText, readOrder } from "../order.ts";
+import { Problem } from "../problem.ts";
+import { bodyOf, MOST_FIELD_BYTES, readJson } from "../request-body.ts";
+import type { Service } from "../service.ts";
+import { removeFolder } from "../stored.ts";
+
+/** Makes a job of a `POST /jobs` in any of its three forms. A refusal leaves nothing on disk. */
+export async function submit(request: Request, base: string, service: Service): Promise<Job> {
+  const { intake, folder } = service;
+  const id = randomUUID();
+  const given = request.headers.get("idempotency-key");
+  const key = given ? sha256(given) : undefined;
+  // A retry takes no new place in the queue.
+  if (!intake.withKey(key)) intake.checkQueue();
+  const statedBytes = Number(request.headers.get("content-length")) || 0;
+  // A form's own framing and fields come on top of the file.
+  intake.checkSize(statedBytes - (isForm(request) ? MOST_FIELD_BYTES : 0));
+  await intake.checkDisk(statedBytes);
+
+  intake.inUse.add(id);
+  try {
+    await mkdir(folder.upload(id));
+    return await intake.accept(await receive(request, { id, key, base }, service));
+  } catch (error) {
+    await removeFolder(folder.upload(id));
+    throw error;
+  } finally {
+    intake.inUse.delete(id);
+  }
+}
+
+function isForm(request: Request): boolean {
+  return /^multipart\/form-data/i.test(request.headers.get("content-type") ?? "");
+}
+
+async function receive(
+  request: Request,
+  { id, key, base }: { id: string; key?: string; base: string },
+  { intake, folder, settings, stopping }: Service,
+): Promise<Arrival> {
+  const type = request.headers.get("content-type") ?? "";
+  const body = bodyOf(request, stopping);
+  const { wait: _wait, ...query } = Object.fromEntries(new URL(request.url).searchParams);
+  const hash = key ? createHash("sha256") : undefined;
+  let fileName: string | undefined;
+  let uploadBytes: number | undefined;
+  const save = async (pieces: AsyncIterable<Uint8Array>, name?: string): Promise<void> => {
+    fileName = name;
+    uploadBytes = await intake.append(folder.upload(id, "input"), pieces, hash);
+  };
+
+  let fields: unknown;
+  if (isForm(request)) {
+    const form = await readForm(body, type, save);
+    fields = fromText({ name: fileName, ...query, ...form });
+  } else if (/^application\/json/i.test(type)) {
+    const json = await readJson(body);
+    fields = json?.constructor === Object ? { ...fromText(query), ...json } : json;
+  } else fields = fromText(query);
+  const order = await readOrder(fields, base, settings);
+  if (!isForm(request) && !/^application\/json/i.test(type)) await save(body);
+
+  if ((order.input === undefined) === (uploadBytes === undefined)) {
+    throw new Problem(
+      400,
+      "no-input",
+      'Send either a file, as the form field "file" or as the body, or an "input" URL.',
+    );
+  }
+  if (uploadBytes !== undefined) await rename(folder.upload(id, "input"), folder.upload(id, inputFileName(order.name)));
+  const fingerprint = hash?.update(JSON.stringify({ ...order, base: undefined })).digest("hex");
+  return { id, order, uploadBytes, idempotency: key && fingerprint ? { key, fingerprint } : undefined };
+}

@@ -1,0 +1,89 @@
+import { mkdir } from "node:fs/promises";
+import { sep } from "node:path";
+import { type PackageOptions, packageVideo } from "../index.ts";
+import { packageSchema } from "../options/package.ts";
+import { parseOptions } from "../options/parse.ts";
+import type { DataFolder } from "./data-folder.ts";
+import { inputFileName, isEncrypted, type JobRecord, type Order } from "./job.ts";
+import type { Job } from "./job-store.ts";
+import { destinationNamed, log, type ServerSettings } from "./options.ts";
+import { guardedFetch } from "./outbound.ts";
+
+/** The folder of key addresses that a package is written with. Each viewer gets it replaced by one of their own. */
+export function storedKeyFolder(id: string, { base }: Order): string {
+  return `${base}/keys/${id}/`;
+}
+
+/** The client's options, and then the server's, which win. */
+function optionsOf(id: string, order: Order, folder: DataFolder, settings: ServerSettings): PackageOptions {
+  const { ffmpeg, threads, timeout, queue, s3Endpoint, maxDuration } = settings;
+  const place = order.destination && destinationNamed(settings, order.destination);
+  const own = folder.job(id, "package");
+  const keyName = order.options.keyRotation === undefined ? "1.key" : "{n}.key";
+  return {
+    ...order.options,
+    ...(place ? { output: `${place.replace(/\/+$/, "")}/${id}`, localCopy: own } : { output: own }),
+    ...(isEncrypted(order) && {
+      keyFile: folder.job(id, "keys", keyName),
+      keyUrl: storedKeyFolder(id, order) + keyName,
+    }),
+    ...(/^c(enc|bcs)$/.test(String(order.options.encryption)) && {
+      licenseUrl: `${storedKeyFolder(id, order)}license`,
+    }),
+    ...{ ffmpeg, threads, timeout, queue, s3Endpoint, maxDuration },
+    workDir: settings.workDir ?? folder.job(id, "work"),
+    maxSourceSize: settings.maxUpload,
+    fetch: guardedFetch(settings),
+    // A run that was killed just after it had finished is simply made again.
+    overwrite: true,
+  };
+}
+
+/** Refuses options that do not go together, before there is a job to fail. */
+export function checkJobOptions(id: string, order: Order, folder: DataFolder, settings: ServerSettings): void {
+  parseOptions(packageSchema, optionsOf(id, order, folder, settings));
+}
+
+export async function runJob(
+  job: Job,
+  folder: DataFolder,
+  settings: ServerSettings,
+  signal: AbortSignal,
+): Promise<JobRecord["result"]> {
+  const { record } = job;
+  const { id, input, name, destination } = record;
+  if (isEncrypted(record)) await mkdir(folder.job(id, "keys"), { recursive: true, mode: 0o700 });
+  const result = await packageVideo(input ?? folder.job(id, inputFileName(name)), {
+    ...optionsOf(id, record, folder, settings),
+    signal,
+    logger: {
+      debug: (message) => log(settings, "debug", message, { job: id }),
+      info: (message) => log(settings, "debug", message, { job: id }),
+      warn: (message) => log(settings, "warn", message, { job: id }),
+    },
+    onProgress(progress) {
+      job.progress = progress;
+      job.announce();
+    },
+    onPlayable(live) {
+      job.live = live;
+      job.announce();
+    },
+  });
+  const inPackage = (address?: string): string | undefined => address?.split(/[/\\]/).at(-1);
+  return {
+    hls: inPackage(result.hls),
+    dash: inPackage(result.dash),
+    poster: inPackage(result.poster),
+    thumbnails: inPackage(result.thumbnails),
+    output: destination && result.output,
+    durationSeconds: result.durationSeconds,
+    warnings: result.warnings.map((warning) => withoutPaths(warning, record, folder)),
+  };
+}
+
+/** A client knows its file by its own name, and has no business with the server's folders. */
+export function withoutPaths(message: string, { id, name }: JobRecord, folder: DataFolder): string {
+  const parts = message.split(folder.job(id, inputFileName(name)));
+  return parts.map((part) => part.replaceAll(folder.path + sep, "")).join(name);
+}

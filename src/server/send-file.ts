@@ -1,0 +1,92 @@
+import { createHash } from "node:crypto";
+import { open, readFile, realpath, stat } from "node:fs/promises";
+import { join, sep } from "node:path";
+
+const BLOCK_BYTES = 512 * 1024;
+
+/** A file or some bytes, ready to be sent whole or in part. */
+export interface Content {
+  size: number;
+  etag: string;
+  body(start: number, end: number): BodyInit;
+  text(): Promise<string>;
+}
+
+/** Decodes a path from a URL. Gives nothing for one that could leave its folder or name a dot-file, on any system. */
+export function safePath(encoded: string): string | undefined {
+  try {
+    const path = decodeURIComponent(encoded);
+    return path.split("/").every((part) => /^[^.]/.test(part) && !/[\\:\p{Cc}]/u.test(part)) ? path : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function bytesContent(source: Uint8Array | string): Content {
+  const bytes = Buffer.from(source);
+  return {
+    size: bytes.length,
+    etag: `"${createHash("sha1").update(bytes).digest("base64url")}"`,
+    body: (start, end) => bytes.subarray(start, end),
+    text: async () => bytes.toString(),
+  };
+}
+
+/** The file at `path` in `folder`, unless it is missing or a link that leads out. */
+export async function fileContent(folder: string, path: string): Promise<Content | undefined> {
+  try {
+    const [top, file] = await Promise.all([realpath(folder), realpath(join(folder, path))]);
+    const stats = await stat(file);
+    if (!file.startsWith(top + sep) || !stats.isFile()) return undefined;
+    return {
+      size: stats.size,
+      etag: `"${stats.size.toString(36)}-${Math.round(stats.mtimeMs * 1000).toString(36)}"`,
+      body: (start, end) => blocksOf(file, start, end),
+      text: () => readFile(file, "utf8"),
+    };
+  } catch {
+    return undefined;
+  }
+}
+
+/** Holds the file open only while it reads a block, so that a viewer who stalls or leaves holds nothing. */
+function blocksOf(file: string, start: number, end: number): ReadableStream<Uint8Array> {
+  let position = start;
+  const pull = async (controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> => {
+    const block = Buffer.allocUnsafe(Math.min(BLOCK_BYTES, end - position));
+    const handle = await open(file);
+    const { bytesRead } = await handle.read(block, 0, block.length, position).finally(() => handle.close());
+    position += bytesRead;
+    controller.enqueue(block.subarray(0, bytesRead));
+    if (position >= end || bytesRead === 0) controller.close();
+  };
+  return new ReadableStream({ pull }, { highWaterMark: 0 });
+}
+
+/** RFC 9110 §14.1.2, with `end` exclusive. Several ranges or a malformed one give the whole, as §14.2 permits. */
+export function byteRange(header: string, size: number): { start: number; end: number } | "whole" | "unsatisfiable" {
+  const [, first, last] = /^bytes=(\d*)-(\d*)$/i.exec(header) ?? [];
+  if ((!first && !last) || (first && last && Number(last) < Number(first))) return "whole";
+  const start = first ? Number(first) : Math.max(0, size - Number(last));
+  const end = first && last ? Math.min(size, Number(last) + 1) : size;
+  return start < end ? { start, end } : "unsatisfiable";
+}
+
+/** Answers a GET or HEAD, minding `If-None-Match`, `Range` and `If-Range`. */
+export function send(request: Request, content: Content, given: Record<string, string>): Response {
+  const { size, etag } = content;
+  const headers = new Headers({ ...given, etag, "accept-ranges": "bytes", "x-content-type-options": "nosniff" });
+  const held = request.headers.get("if-none-match")?.split(",") ?? [];
+  if (held.some((tag) => [etag, `W/${etag}`, "*"].includes(tag.trim()))) {
+    return new Response(null, { status: 304, headers });
+  }
+  const isCurrent = (request.headers.get("if-range") ?? etag) === etag;
+  const range = isCurrent ? byteRange(request.headers.get("range") ?? "", size) : "whole";
+  if (range === "unsatisfiable") {
+    return new Response(null, { status: 416, headers: { "content-range": `bytes */${size}` } });
+  }
+  const { start, end } = range === "whole" ? { start: 0, end: size } : range;
+  headers.set("content-length", String(end - start));
+  if (range !== "whole") headers.set("content-range", `bytes ${start}-${end - 1}/${size}`);
+  return new Response(content.body(start, end), { status: range === "whole" ? 200 : 206, headers });
+}

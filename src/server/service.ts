@@ -1,0 +1,97 @@
+import { setMaxListeners } from "node:events";
+import { readdir, stat } from "node:fs/promises";
+import { messageOf } from "../errors.ts";
+import { DataFolder } from "./data-folder.ts";
+import { Intake } from "./intake.ts";
+import { type Job, JobStore } from "./job-store.ts";
+import { Metrics } from "./metrics.ts";
+import { log, type ServerSettings } from "./options.ts";
+import { Problem } from "./problem.ts";
+import { Scheduler } from "./scheduler.ts";
+import { Signer } from "./signing.ts";
+import { removeFolder } from "./stored.ts";
+import { deliverWebhook } from "./webhook.ts";
+
+const LONGEST_SWEEP_SECONDS = 60;
+
+/** Everything behind the routes, and its life from start to stop. */
+export class Service {
+  readonly settings: ServerSettings;
+  readonly folder: DataFolder;
+  readonly jobs: JobStore;
+  readonly signer: Signer;
+  readonly scheduler: Scheduler;
+  readonly intake: Intake;
+  readonly metrics = new Metrics();
+  readonly ready: Promise<void>;
+  readonly #stop = new AbortController();
+  readonly stopping = this.#stop.signal;
+  #sweeper?: NodeJS.Timeout;
+
+  constructor(settings: ServerSettings) {
+    // Every upload listens to it.
+    setMaxListeners(0, this.stopping);
+    this.settings = settings;
+    this.folder = new DataFolder(settings.dataDir);
+    this.jobs = new JobStore(this.folder, settings);
+    this.signer = new Signer(settings, this.folder);
+    this.scheduler = new Scheduler(this);
+    this.intake = new Intake(this);
+    this.ready = this.#start();
+    // A caller need not await it: each request does, and fails with the cause in the log.
+    this.ready.catch(() => {});
+  }
+
+  onEnd(job: Job): void {
+    this.metrics.addEnded(job);
+    void deliverWebhook(job, this);
+  }
+
+  async close(): Promise<void> {
+    this.#stop.abort(new Problem(503, "stopping", "The server is stopping. Try again.", { "retry-after": "5" }));
+    await this.ready.catch(() => {});
+    clearTimeout(this.#sweeper);
+    await this.scheduler.idle();
+    for (const job of this.jobs.all()) job.announce();
+    await this.folder.release();
+  }
+
+  async #start(): Promise<void> {
+    await this.folder.claim();
+    await this.jobs.load();
+    await this.#sweep();
+    for (const job of this.jobs.all()) void deliverWebhook(job, this);
+    this.scheduler.wake();
+  }
+
+  async #sweep(): Promise<void> {
+    const { retention = Number.POSITIVE_INFINITY, uploadExpiry } = this.settings;
+    const report = (error: unknown): void => log(this.settings, "error", "sweep failed", { error: messageOf(error) });
+    for (const job of this.jobs.all()) {
+      const { id, endedAt, delivery } = job.record;
+      if (!endedAt || delivery?.status === "pending" || Date.now() - endedAt < retention * 1000) continue;
+      await this.jobs.remove(job).catch(report);
+      log(this.settings, "info", "job expired", { job: id });
+    }
+    for (const id of await this.folder.ids("uploads").catch(() => [])) {
+      if ((await this.#isAbandoned(id)) && !this.intake.inUse.has(id)) {
+        await removeFolder(this.folder.upload(id)).catch(report);
+      }
+    }
+    const seconds = Math.min(LONGEST_SWEEP_SECONDS, retention / 2, uploadExpiry / 2);
+    if (!this.stopping.aborted) this.#sweeper = setTimeout(() => this.#sweep(), seconds * 1000).unref();
+  }
+
+  /** One that cannot be resumed is abandoned as soon as no request is writing it. */
+  async #isAbandoned(id: string): Promise<boolean> {
+    try {
+      const names = await readdir(this.folder.upload(id));
+      const files = await Promise.all(names.map((name) => stat(this.folder.upload(id, name))));
+      const since = Date.now() - this.settings.uploadExpiry * 1000;
+      return !names.includes("upload.json") || files.every(({ mtimeMs }) => mtimeMs < since);
+    } catch {
+      // It has just become a job.
+      return false;
+    }
+  }
+}

@@ -1,0 +1,69 @@
+import { bitrate, clock, element } from "./dom.js";
+
+const MOST_POINTS = 200;
+const COLOURS = ["#e8590c", "#1c7ed6", "#2f9e44", "#ae3ec9", "#f59f00", "#0c8599", "#e64980", "#868e96"];
+
+/** Each rung's bitrate over time, from the sizes of its segments. `rungs` is `{ name, url }` for each playlist. */
+export async function bitratePlot(rungs, signal) {
+  const series = await Promise.all(rungs.map(async ({ name, url }) => ({ name, ...(await measure(url, signal)) })));
+  const all = series.flatMap(({ points }) => points);
+  const end = Math.max(...all.map((point) => point.start + point.seconds));
+  const top = Math.max(...all.map((point) => point.rate), 1) * 1.1;
+
+  const svg = shape("svg", { viewBox: "0 0 100 100", preserveAspectRatio: "none", role: "img" });
+  svg.ariaLabel = "Bitrate of each rung over time";
+  const legend = element("ul", { className: "legend" });
+  for (const [index, { name, points }] of series.entries()) {
+    const colour = COLOURS[index % COLOURS.length];
+    const corners = points.flatMap(({ start, seconds, rate }) =>
+      [start, start + seconds].map((time) => `${(100 * time) / end},${100 - (100 * rate) / top}`),
+    );
+    svg.append(shape("polyline", { points: corners.join(" "), stroke: colour }));
+    const total = (of) => points.reduce((sum, point) => sum + of(point), 0);
+    const mean = total(({ rate, seconds }) => rate * seconds) / total(({ seconds }) => seconds);
+    const peak = Math.max(...points.map(({ rate }) => rate));
+    const item = element("li", {}, element("b", {}, name), ` ${bitrate(mean)}, peak ${bitrate(peak)}`);
+    item.style.setProperty("--colour", colour);
+    legend.append(item);
+  }
+  const axis = (className, labels) => element("div", { className }, ...labels.map((text) => element("span", {}, text)));
+  const step = series[0].step;
+  return element(
+    "figure",
+    { className: "plot" },
+    element("figcaption", {}, `Bitrate over time${step > 1 ? `, from one segment in ${step}` : ""}`),
+    axis("rates", [bitrate(top), bitrate(top / 2), "0"]),
+    svg,
+    axis("times", [0, end / 2, end].map(clock)),
+    legend,
+  );
+}
+
+function shape(tag, attributes) {
+  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  return made;
+}
+
+/** Asks for sizes one at a time, which leaves the browser's other connections to playback. */
+async function measure(url, signal) {
+  const playlist = await (await fetch(url, { signal })).text();
+  const segments = [...playlist.matchAll(/^#EXTINF:([\d.]+).*\r?\n((?:#.*\r?\n)*)(.+)/gm)];
+  const step = Math.ceil(segments.length / MOST_POINTS);
+  const points = [];
+  let start = 0;
+  for (const [index, [, length, tags, address]] of segments.entries()) {
+    const seconds = Number(length);
+    if (index % step === 0 && seconds > 0) {
+      const bytes = /BYTERANGE:(\d+)/.exec(tags)?.[1] ?? (await sizeOf(new URL(address, url), signal));
+      points.push({ start, seconds, rate: (8 * bytes) / seconds });
+    }
+    start += seconds;
+  }
+  return { points, step };
+}
+
+async function sizeOf(url, signal) {
+  const response = await fetch(url, { method: "HEAD", signal });
+  return response.ok ? Number(response.headers.get("content-length")) : 0;
+}

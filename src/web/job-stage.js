@@ -1,0 +1,64 @@
+import { element, progressText } from "./dom.js";
+import { isActive } from "./job-list.js";
+import { Player } from "./player.js";
+
+const byId = (id) => document.getElementById(id);
+let shown = {};
+
+/** Shows a job, or none, beside the form, and follows it until it ends. */
+export function stageJob(job, onChange) {
+  shown.events?.close();
+  closePlayer();
+  shown = {};
+  render(job);
+  if (!job || !isActive(job)) return;
+  const events = new EventSource(job.events);
+  shown.events = events;
+  events.onmessage = ({ data }) => {
+    const latest = JSON.parse(data);
+    if (!isActive(latest)) events.close();
+    render(latest);
+    onChange(latest);
+  };
+}
+
+function closePlayer() {
+  shown.player?.close();
+  shown.player = undefined;
+  byId("player").replaceChildren();
+  byId("addresses").replaceChildren();
+}
+
+function render(job) {
+  byId("name").textContent = job?.name ?? "Nothing playing";
+  byId("hint").hidden = Boolean(job);
+  byId("packaging").hidden = !job || !isActive(job);
+  byId("job-fault").textContent = job?.status === "cancelled" ? "Cancelled." : (job?.error?.message ?? "");
+  byId("warnings").replaceChildren(...(job?.warnings ?? []).map((warning) => element("li", {}, warning)));
+  if (!job) return;
+  byId("progress").value = job.progress;
+  byId("progress-text").textContent = job.status === "queued" ? "Waiting its turn" : `Packaging: ${progressText(job)}`;
+  if (!job.hls && !job.dash) return closePlayer();
+
+  const source = { ...job, isFinished: job.status === "done" };
+  if (!shown.player) {
+    shown.player = new Player(byId("player"), source);
+    const rows = Object.entries({ HLS: job.hls, DASH: job.dash }).filter(([, address]) => address);
+    byId("addresses").replaceChildren(...rows.map(addressRow));
+  }
+  shown.player.update(source);
+}
+
+function addressRow([format, value]) {
+  const field = element("input", { value, readOnly: true, onfocus: () => field.select() });
+  const copy = element("button", { type: "button", ariaLabel: `Copy the ${format} address` }, "Copy");
+  copy.onclick = async () => {
+    field.select();
+    // The clipboard API exists only on HTTPS and localhost.
+    await (navigator.clipboard?.writeText(value) ?? document.execCommand("copy"));
+    copy.focus();
+    copy.textContent = "Copied";
+  };
+  copy.onblur = () => Object.assign(copy, { textContent: "Copy" });
+  return element("div", { className: "address" }, element("label", {}, element("span", {}, format), field), copy);
+}

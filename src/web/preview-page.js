@@ -1,0 +1,25 @@
+import { progressText } from "./dom.js";
+import { Player } from "./player.js";
+
+const POLL_MS = 300;
+const byId = (id) => document.getElementById(id);
+let player;
+
+async function refresh() {
+  const status = await fetch("status.json").then(
+    (response) => response.json(),
+    () => ({ error: "The preview has stopped." }),
+  );
+  byId("fault").textContent = status.error ?? "";
+  byId("packaging").hidden = status.isFinished || Boolean(status.error);
+  if (status.error) return;
+  document.title = `${status.name} - Reelpack`;
+  byId("name").textContent = status.name;
+  byId("progress").value = status.progress;
+  byId("progress-text").textContent = `Packaging: ${progressText(status)}`;
+  if (status.hls || status.dash) player ??= new Player(byId("player"), status);
+  player?.update(status);
+  if (!status.isFinished) setTimeout(refresh, POLL_MS);
+}
+
+refresh();

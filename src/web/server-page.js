@@ -1,0 +1,120 @@
+import { call, setToken } from "./api.js";
+import { element } from "./dom.js";
+import { isActive, showJobs } from "./job-list.js";
+import { stageJob } from "./job-stage.js";
+
+const PAGE_JOBS = 10;
+const BUSY_POLL_MS = 1500;
+const IDLE_POLL_MS = 10_000;
+const byId = (id) => document.getElementById(id);
+
+let jobs = [];
+let pages = 1;
+let chosenId;
+let poll;
+
+function renderJobs() {
+  showJobs(byId("jobs"), jobs, { chosenId, onChoose: choose, onRemove: remove });
+}
+
+function choose(job) {
+  chosenId = job?.id;
+  stageJob(job, (latest) => {
+    jobs = jobs.map((own) => (own.id === latest.id ? latest : own));
+    renderJobs();
+  });
+  renderJobs();
+  byId("stage").scrollIntoView({ block: "nearest" });
+}
+
+async function remove(job) {
+  if (job.status === "done" && !confirm(`Delete ${job.name} and its package?`)) return;
+  await call("DELETE", `jobs/${job.id}`).catch((error) => alert(error.message));
+  if (job.id === chosenId) choose(undefined);
+  await refresh();
+}
+
+/** Only the chosen job has an event stream: a browser allows a site six connections in all. */
+async function refresh() {
+  let status;
+  try {
+    const found = [];
+    let next = "";
+    for (let page = 0; page < pages && next !== null; page++) {
+      const answer = await call("GET", `jobs?limit=${PAGE_JOBS}${next && `&cursor=${next}`}`);
+      found.push(...answer.jobs);
+      next = answer.next;
+    }
+    jobs = found;
+    byId("more").hidden = next === null;
+    byId("fault").textContent = "";
+    renderJobs();
+  } catch (error) {
+    status = error.status;
+    byId("fault").textContent = status !== 401 ? error.message : byId("token").value && "That is not the token.";
+  }
+  byId("sign-in").hidden = status !== 401;
+  byId("main").hidden = status === 401;
+  clearTimeout(poll);
+  if (status === 401) byId("token").focus();
+  else poll = setTimeout(refresh, jobs.some(isActive) ? BUSY_POLL_MS : IDLE_POLL_MS);
+}
+
+function chosenOptions() {
+  const form = new FormData(byId("order"));
+  const all = (name) => (form.has(name) ? form.getAll(name) : undefined);
+  const encryption = form.get("encryption") || undefined;
+  return { heights: all("heights")?.map(Number), effect: all("effect"), encryption, preset: form.get("preset") };
+}
+
+async function upload(file) {
+  const stop = new AbortController();
+  const bar = element("progress", { value: 0, ariaLabel: `Upload of ${file.name}` });
+  const text = element("span", {}, `Uploading ${file.name}`);
+  const button = element("button", { type: "button", className: "quiet" }, "Cancel");
+  const row = element("div", { className: "meter" }, text, button, bar);
+  button.onclick = () => {
+    stop.abort();
+    row.remove();
+  };
+  byId("uploads").append(row);
+  const body = new FormData();
+  body.append("options", JSON.stringify(chosenOptions()));
+  body.append("file", file);
+  const onProgress = (fraction) => {
+    bar.value = fraction;
+    text.textContent =
+      fraction < 1 ? `Uploading ${file.name}: ${Math.floor(fraction * 100)}%` : `Checking ${file.name}`;
+  };
+  try {
+    choose(await call("POST", "jobs", { body, onProgress, signal: stop.signal }));
+    row.remove();
+    await refresh();
+  } catch (error) {
+    button.textContent = "Dismiss";
+    row.replaceChildren(element("p", { className: "fault", role: "alert" }, error.message), button);
+  }
+}
+
+byId("file").onchange = ({ target }) => {
+  for (const file of target.files) upload(file);
+  target.value = "";
+};
+// Anywhere on the page, or a near miss would make the browser open the file.
+for (const name of ["dragover", "dragleave", "drop"]) {
+  document.addEventListener(name, (event) => {
+    event.preventDefault();
+    byId("drop").classList.toggle("over", name === "dragover");
+    if (name === "drop" && !byId("main").hidden) for (const file of event.dataTransfer.files) upload(file);
+  });
+}
+byId("more").onclick = () => {
+  pages++;
+  refresh();
+};
+byId("sign-in").onsubmit = (event) => {
+  event.preventDefault();
+  setToken(byId("token").value.trim());
+  refresh();
+};
+refresh();
