@@ -1,15 +1,14 @@
+import { readSequenceSet, type SequenceSet } from "../segment/avc-sequence-set.ts";
 import { BitReader } from "../segment/bits.ts";
 import { malformed } from "../segment/bytes.ts";
 import { avcUnitType } from "../segment/nal-units.ts";
 
 // Reads just enough of ITU-T H.264 §7.3 to find where a slice's header ends.
 
-type SequenceSet = ReturnType<typeof readSequenceSet>;
 type PictureSet = ReturnType<typeof readPictureSet>;
 
 const UNIT = { slice: 1, idrSlice: 5, sequenceSet: 7, pictureSet: 8 };
 const SLICE = { p: 0, b: 1, i: 2, sp: 3, si: 4 };
-const PROFILES_WITH_CHROMA_FORMAT = [44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244];
 /** How many numbers follow each memory_management_control_operation, §7.3.3.3. */
 const MARKING_ARGUMENTS = [0, 1, 1, 2, 1, 0, 1];
 
@@ -26,8 +25,8 @@ export function avcHeaderMeasure(): (unit: Uint8Array) => number {
     const reader = new BitReader(unit, { isEscaped: true });
     const isReference = (reader.bits(8) & 0x60) !== 0;
     if (type === UNIT.sequenceSet) {
-      const profile = reader.bits(24) >> 16;
-      sequenceSets.set(reader.unsigned(), readSequenceSet(reader, profile));
+      const set = readSequenceSet(unit);
+      sequenceSets.set(set.id, set);
       return unit.length;
     }
     if (type === UNIT.pictureSet) {
@@ -46,42 +45,6 @@ export function avcHeaderMeasure(): (unit: Uint8Array) => number {
     skipCodingControls(reader, pps, sliceType);
     return reader.bytesTouched;
   };
-}
-
-/** §7.3.2.1.1, after seq_parameter_set_id. */
-function readSequenceSet(reader: BitReader, profile: number) {
-  let chromaFormat = 1;
-  let hasSeparatePlanes = false;
-  if (PROFILES_WITH_CHROMA_FORMAT.includes(profile)) {
-    chromaFormat = reader.unsigned();
-    hasSeparatePlanes = chromaFormat === 3 && reader.flag();
-    reader.skipNumbers(2); // bit depths
-    reader.flag(); // qpprime_y_zero_transform_bypass_flag
-    if (reader.flag()) skipScalingLists(reader, chromaFormat === 3 ? 12 : 8);
-  }
-  const frameNumberBits = reader.unsigned() + 4;
-  const orderType = reader.unsigned();
-  const orderBits = orderType === 0 ? reader.unsigned() + 4 : 0;
-  const hasOrderDeltas = orderType === 1 && !reader.flag();
-  if (orderType === 1) {
-    reader.skipNumbers(2); // offset_for_non_ref_pic, offset_for_top_to_bottom_field
-    reader.skipNumbers(reader.unsigned()); // offset_for_ref_frame
-  }
-  reader.skipNumbers(1); // max_num_ref_frames
-  reader.flag(); // gaps_in_frame_num_value_allowed_flag
-  reader.skipNumbers(2); // width and height
-  const mayHaveFields = !reader.flag();
-  const hasChroma = chromaFormat !== 0 && !hasSeparatePlanes;
-  return { hasChroma, hasSeparatePlanes, frameNumberBits, orderBits, hasOrderDeltas, mayHaveFields };
-}
-
-/** §7.3.2.1.1.1. */
-function skipScalingLists(reader: BitReader, count: number): void {
-  for (let list = 0; list < count; list++) {
-    if (!reader.flag()) continue;
-    for (let left = list < 6 ? 16 : 64, scale = 8; left > 0 && scale !== 0; left--)
-      scale = (scale + reader.signed()) & 0xff;
-  }
 }
 
 /** §7.3.2.2, after pic_parameter_set_id. */

@@ -17,6 +17,10 @@ export interface KeyInfo {
 }
 
 const MAX_KEY_INFO_BYTES = 64 * 1024;
+/** What Windows editors and consoles save in, by region, and then the old Mac's. */
+const CODE_PAGES = [
+  1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 1258, 874, 932, 936, 949, 950, 437, 850, 852, 866, 10000,
+].map(String);
 
 const writeOptions = z.strictObject({
   keyUrl: keyAddress,
@@ -26,12 +30,26 @@ const writeOptions = z.strictObject({
 });
 
 export async function readKeyInfo(path: string): Promise<KeyInfo> {
+  try {
+    return await readIn(path);
+  } catch (error) {
+    if (!(error instanceof ReelpackError && error.code === "input-unreadable")) throw error;
+    // Too little text to tell a code page by. But the one that spells the path of a real file is right.
+    for (const encoding of CODE_PAGES) {
+      const info = await readIn(path, encoding).catch(() => undefined);
+      if (info && /^\p{ASCII}+$/u.test(info.keyUrl) && (await exists(withKeyNumber(info.keyFile, 1)))) return info;
+    }
+    throw error;
+  }
+}
+
+async function readIn(path: string, encoding?: string): Promise<KeyInfo> {
   const refusal = (fault: string): ReelpackError =>
     new ReelpackError(
       "invalid-key",
       `Cannot use ${path} as a key info file: ${fault}. It takes the key's URL, the key's path and an optional IV, one on each line.`,
     );
-  const text = await readTextFile(path, { what: "key info file", maxBytes: MAX_KEY_INFO_BYTES });
+  const text = await readTextFile(path, { what: "key info file", maxBytes: MAX_KEY_INFO_BYTES, encoding });
   // Windows' "Copy as path" and its "echo" both leave quotes around a line.
   const lines = text
     .split("\n")

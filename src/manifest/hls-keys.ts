@@ -16,12 +16,12 @@ export function keyTags(protection: Protection | undefined): Map<number, string[
 }
 
 /** One tag for each way to get the key. A player takes the one whose KEYFORMAT it knows. */
-function sampleKeyTags({ scheme, keyId, iv, keyUrl, pssh }: SampleProtection): string[] {
-  const sources = pssh.map(keySource);
-  return [...(keyUrl ? [{ format: "identity", url: encodeAddress(keyUrl) }] : []), ...sources].map(({ format, url }) =>
+function sampleKeyTags(protection: SampleProtection): string[] {
+  const { scheme, keyId, iv } = protection;
+  return keySources(protection).map(([format, url]) =>
     tag("KEY", {
       METHOD: scheme === "cbcs" ? "SAMPLE-AES" : "SAMPLE-AES-CTR",
-      URI: quoted(url),
+      URI: quoted(encodeAddress(url)),
       KEYID: hexadecimal(keyId),
       IV: iv && hexadecimal(iv),
       KEYFORMAT: quoted(format),
@@ -30,11 +30,18 @@ function sampleKeyTags({ scheme, keyId, iv, keyUrl, pssh }: SampleProtection): s
   );
 }
 
-function keySource({ systemId, box, data }: SampleProtection["pssh"][number]): { format: string; url: string } {
-  // PlayReady alone takes the box's payload, which is UTF-16 XML, rather than the box.
-  if (systemId === PLAYREADY_SYSTEM_ID) {
-    return { format: "com.microsoft.playready", url: `data:text/plain;charset=UTF-16;base64,${data}` };
-  }
-  const format = systemId === COMMON_SYSTEM_ID ? "org.w3.clearkey" : `urn:uuid:${asUuid(systemId)}`;
-  return { format, url: `data:text/plain;base64,${box}` };
+function keySources({ keyId, keyUrl, licenseUrl, pssh }: SampleProtection): [format: string, url: string][] {
+  const keyIdUrl = `data:text/plain;base64,${Buffer.from(keyId, "hex").toString("base64")}`;
+  const sources = pssh.map(({ systemId, box, data }): [string, string] => {
+    // hls.js reads the key id from this address.
+    if (systemId === COMMON_SYSTEM_ID) return ["org.w3.clearkey", keyIdUrl];
+    // PlayReady takes the box's payload, which is UTF-16 XML.
+    if (systemId === PLAYREADY_SYSTEM_ID)
+      return ["com.microsoft.playready", `data:text/plain;charset=UTF-16;base64,${data}`];
+    return [`urn:uuid:${asUuid(systemId)}`, `data:text/plain;base64,${box}`];
+  });
+  // Where nothing names a source, the page hands the key to its player. Shaka Player then still wants an identity
+  // tag, and takes the key id in place of an address.
+  const comesFromPage = !licenseUrl && pssh.every(({ systemId }) => systemId === COMMON_SYSTEM_ID);
+  return keyUrl || comesFromPage ? [["identity", keyUrl ?? keyIdUrl], ...sources] : sources;
 }

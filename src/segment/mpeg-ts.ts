@@ -1,5 +1,6 @@
 import { ReelpackError } from "../errors.ts";
 import { readAacConfiguration } from "./aac.ts";
+import { readSequenceSet } from "./avc-sequence-set.ts";
 import { type Bytes, concat, uint } from "./bytes.ts";
 import { configuration, readSampleEntry } from "./entry-box.ts";
 import { avcUnitType, nalUnits, readAvcConfiguration } from "./nal-units.ts";
@@ -18,8 +19,8 @@ const TS_TIMESCALE = 90_000;
 /** Where the programme starts, at 90 kHz. It leaves room for decode times and the clock, which run earlier. */
 export const TS_START_TICKS = 10 * TS_TIMESCALE;
 
-/** Decode times are moved back by this many frames, since none may follow its presentation time. */
-const REORDER_FRAMES = 4;
+/** For a stream that does not say how far it reorders frames. */
+const DEEPEST_REORDER_FRAMES = 4;
 const CLOCK_LEAD_TICKS = TS_TIMESCALE / 2;
 const AAC_FRAMES_PER_PACKET = 8;
 /** A PES packet of this size can give up 15 bytes and still have its header in one transport packet. */
@@ -70,8 +71,10 @@ function transportTicks(run: SampleRun, ticks: number): number {
 /** H.264 Annex B, one PES packet for each frame. */
 function videoPackets(run: SampleRun, avcC: Uint8Array): StreamPacket[] {
   const { lengthBytes, sequenceSets, pictureSets } = readAvcConfiguration(avcC);
-  // The frame rate is constant, so this is the same in every segment.
-  const reorderTicks = REORDER_FRAMES * (run.samples[0]?.ticks ?? 0);
+  // No decode time may follow its presentation time, so all move back: by no more than is needed, since players
+  // start their clock at the first one. The frame rate is constant, so this is the same in every segment.
+  const reorderFrames = (sequenceSets[0] && readSequenceSet(sequenceSets[0]).reorderFrames) ?? DEEPEST_REORDER_FRAMES;
+  const reorderTicks = reorderFrames * (run.samples[0]?.ticks ?? 0);
   let position = run.startTicks;
   return run.samples.map(({ data, ticks, compositionOffset, isKeyframe }) => {
     const shownAt = transportTicks(run, position + compositionOffset);

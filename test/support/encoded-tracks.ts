@@ -8,7 +8,7 @@ import { scratch } from "./scratch.ts";
 
 const FRAGMENTED = ["-movflags", "empty_moov+delay_moov+default_base_moof+skip_trailer", "-frag_duration", "250000"];
 
-export const PICTURE = ["-f", "lavfi", "-i", "testsrc2=s=160x90:r=25:d=2"];
+export const PICTURE = ["-f", "lavfi", "-i", "testsrc2=s=160x96:r=25:d=2"];
 export const TONE = ["-f", "lavfi", "-i", "sine=r=48000:d=2"];
 export const X264 = ["-c:v", "libx264", "-pix_fmt", "yuv420p", "-g", "25", "-sc_threshold", "0"];
 

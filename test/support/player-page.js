@@ -47,7 +47,7 @@ const starters = {
   shaka(video, { url, config, clearKeys }, fail) {
     shaka.polyfill.installAll();
     const player = new shaka.Player();
-    const report = ({ code, data, message }) => fail(`${code}: ${message} ${JSON.stringify(data)}`);
+    const report = ({ code, data, message }) => fail(`${code}: ${message} ${JSON.stringify(data)}`.slice(0, 500));
     player.addEventListener("error", ({ detail }) => report(detail));
     player.configure({ drm: { clearKeys: clearKeys ?? {} } });
     player.configure(config);

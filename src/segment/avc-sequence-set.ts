@@ -1,0 +1,81 @@
+import { BitReader } from "./bits.ts";
+
+// ITU-T H.264.
+
+export type SequenceSet = ReturnType<typeof readSequenceSet>;
+
+const PROFILES_WITH_CHROMA_FORMAT = [44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244];
+const ASPECT_IS_SPELLED_OUT = 255;
+
+/** §7.3.2.1.1: what a slice header's length depends on, and how far frames are reordered, if that is stated. */
+export function readSequenceSet(unit: Uint8Array) {
+  const reader = new BitReader(unit.subarray(1), { isEscaped: true });
+  const profile = reader.bits(24) >> 16;
+  const id = reader.unsigned();
+  let chromaFormat = 1;
+  let hasSeparatePlanes = false;
+  if (PROFILES_WITH_CHROMA_FORMAT.includes(profile)) {
+    chromaFormat = reader.unsigned();
+    hasSeparatePlanes = chromaFormat === 3 && reader.flag();
+    reader.skipNumbers(2); // bit depths
+    reader.flag(); // qpprime_y_zero_transform_bypass_flag
+    if (reader.flag()) skipScalingLists(reader, chromaFormat === 3 ? 12 : 8);
+  }
+  const frameNumberBits = reader.unsigned() + 4;
+  const orderType = reader.unsigned();
+  const orderBits = orderType === 0 ? reader.unsigned() + 4 : 0;
+  const hasOrderDeltas = orderType === 1 && !reader.flag();
+  if (orderType === 1) {
+    reader.skipNumbers(2); // offset_for_non_ref_pic, offset_for_top_to_bottom_field
+    reader.skipNumbers(reader.unsigned()); // offset_for_ref_frame
+  }
+  reader.skipNumbers(1); // max_num_ref_frames
+  reader.flag(); // gaps_in_frame_num_value_allowed_flag
+  reader.skipNumbers(2); // width and height
+  const mayHaveFields = !reader.flag();
+  reader.bits(mayHaveFields ? 2 : 1); // mb_adaptive_frame_field_flag, direct_8x8_inference_flag
+  if (reader.flag()) reader.skipNumbers(4); // cropping
+  const reorderFrames = reader.flag() ? readReorderFrames(reader) : undefined;
+  const hasChroma = chromaFormat !== 0 && !hasSeparatePlanes;
+  return { id, reorderFrames, hasChroma, hasSeparatePlanes, frameNumberBits, orderBits, hasOrderDeltas, mayHaveFields };
+}
+
+/** §7.3.2.1.1.1. */
+function skipScalingLists(reader: BitReader, count: number): void {
+  for (let list = 0; list < count; list++) {
+    if (!reader.flag()) continue;
+    for (let left = list < 6 ? 16 : 64, scale = 8; left > 0 && scale !== 0; left--)
+      scale = (scale + reader.signed()) & 0xff;
+  }
+}
+
+/** §E.1.1, up to max_num_reorder_frames. */
+function readReorderFrames(reader: BitReader): number | undefined {
+  if (reader.flag() && reader.bits(8) === ASPECT_IS_SPELLED_OUT) reader.bits(32);
+  if (reader.flag()) reader.flag(); // overscan
+  if (reader.flag()) {
+    reader.bits(4); // video format and range
+    if (reader.flag()) reader.bits(24); // colour
+  }
+  if (reader.flag()) reader.skipNumbers(2); // chroma position
+  if (reader.flag()) reader.bits(65); // timing
+  const bufferModels = [skipBufferModel(reader), skipBufferModel(reader)];
+  reader.bits(bufferModels.includes(true) ? 2 : 1); // low_delay_hrd_flag, pic_struct_present_flag
+  if (!reader.flag()) return undefined;
+  reader.flag(); // motion_vectors_over_pic_boundaries_flag
+  reader.skipNumbers(4); // limits of sizes and motion vectors
+  return reader.unsigned();
+}
+
+/** §E.1.2. Tells whether there was one. */
+function skipBufferModel(reader: BitReader): boolean {
+  if (!reader.flag()) return false;
+  const schedules = reader.unsigned() + 1;
+  reader.bits(8);
+  for (let left = schedules; left > 0; left--) {
+    reader.skipNumbers(2);
+    reader.flag();
+  }
+  reader.bits(20);
+  return true;
+}
