@@ -1,12 +1,13 @@
 import { ReelpackError } from "../errors.ts";
-import { inputArgs } from "../ffmpeg/input.ts";
 import type { Listing } from "../ffmpeg/listing.ts";
 import type { LogLine } from "../ffmpeg/log.ts";
-import { type FfmpegContext, runFfmpeg } from "../ffmpeg/run.ts";
+import type { FfmpegContext } from "../ffmpeg/run.ts";
+import { scanPackets } from "../probe/packets.ts";
 
 // ffmpeg exits with 0 after each of these. The wording differs between its versions.
 const CUT_SHORT = /partial file|ended prematurely|Packet corrupt|corrupt input packet|Truncating packet/i;
 const BROKEN_FRAME = /corrupt decoded frame|Could not find ref with POC/i;
+const JPEG_CUT_SHORT = /^overread/;
 // A WAV written to a pipe states no length, so its last packet is short without being damaged.
 const NO_STATED_LENGTH = /Ignoring maximum wav data size/;
 const STATES_LENGTH = ["avi", "flv", "asf", "mxf", "mp3", "flac", "wav", "aiff", "caf", "wv"];
@@ -17,9 +18,10 @@ export class DamageWatch {
   sign: string | undefined;
   #openEnded = false;
 
-  readonly onLog = ({ text }: LogLine): void => {
+  readonly onLog = ({ source, text }: LogLine): void => {
     this.#openEnded ||= NO_STATED_LENGTH.test(text);
     if (this.#openEnded) return;
+    if (source.includes("mjpeg") && JPEG_CUT_SHORT.test(text)) this.sign ??= "a picture breaks off";
     this.sign ??= (CUT_SHORT.exec(text) ?? BROKEN_FRAME.exec(text))?.[0].toLowerCase();
   };
 }
@@ -31,14 +33,9 @@ export async function brokenPromise(
 ): Promise<string | undefined> {
   const { format, statedSeconds = 0, durationGuessed } = listing;
   if (!STATES_LENGTH.includes(format) || durationGuessed) return undefined;
-  let heldSeconds = 0;
-  const onProgress = ({ seconds }: { seconds: number }): void => {
-    heldSeconds = seconds;
-  };
-  const copy = ["-copyts", ...inputArgs(path), "-map", "0:V?", "-map", "0:a?", "-c", "copy", "-f", "null", "-"];
-  await runFfmpeg(context, copy, { onProgress });
-  // ffmpeg reports when the last packet starts, not when it ends.
-  const slackSeconds = Math.max(0.5, ...listing.streams.map(({ frameRate }) => (frameRate ? 4 / frameRate : 0)));
+  const heldSeconds = (await scanPackets(context, path, listing)).endSeconds;
+  // Headers round, and count the last frame's time in different ways.
+  const slackSeconds = Math.max(0.5, ...listing.streams.map(({ frameRate }) => (frameRate ? 2 / frameRate : 0)));
   if (statedSeconds - heldSeconds <= slackSeconds) return undefined;
   return `it breaks off at ${heldSeconds.toFixed(2)} s of ${statedSeconds.toFixed(2)} s`;
 }

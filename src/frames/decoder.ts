@@ -70,8 +70,9 @@ export class Decoder {
     const { name, file } = this.#source;
     const packet = await this.peek().catch((cause: unknown) => {
       if (!(cause instanceof ReelpackError) || cause.code !== "ffmpeg-failed") throw cause;
-      const remedy = file ? "Check that the file plays." : "Check its name and settings, and that you may use it.";
-      throw new ReelpackError("input-unreadable", `Cannot read ${name}: ${cause.message}\n${remedy}`, { cause });
+      const remedy = file ? "Check that it plays." : "Check its name and settings, and that you may use it.";
+      const code = file ? "input-damaged" : "input-unreadable";
+      throw new ReelpackError(code, `Cannot read ${name}: ${cause.message}\n${remedy}`, { cause });
     });
     if (packet) return packet;
     throw new ReelpackError("input-damaged", `Not one frame of ${name} can be decoded. Check that it plays.`);

@@ -1,15 +1,23 @@
-import { rmSync } from "node:fs";
+import { rmdirSync, rmSync } from "node:fs";
+import { dirname } from "node:path";
 import { abortError, asReelpackError, ReelpackError, throwIfAborted } from "../errors.ts";
 import type { FfmpegContext, RunOptions } from "../ffmpeg/run.ts";
 import { jobSignal, type RunSettings } from "../options/run.ts";
 import { type DetachableProcess, startDetachable } from "./pipe/detachable.ts";
 
 const dropped = new FinalizationRegistry<Lifetime>((lifetime) => void lifetime.close().catch(() => {}));
-const leftovers = new Set<string>();
+/** Files, and whether each has a temporary folder to itself. */
+const leftovers = new Map<string, boolean>();
 
 function removeLeftovers(): void {
-  // Windows refuses until the ffmpeg that was just ended has let go of the file.
-  for (const path of leftovers) rmSync(path, { recursive: true, force: true, maxRetries: 5 });
+  for (const [path, withFolder] of leftovers) {
+    try {
+      rmSync(path, { force: true });
+      if (withFolder) rmdirSync(dirname(path));
+    } catch {
+      // The program is ending, and a file that will not go must not change how.
+    }
+  }
 }
 
 /** Holds the processes and files of one reader or writer, runs its calls in turn, and lets go of all on any end. */
@@ -41,9 +49,9 @@ export class Lifetime {
   }
 
   /** For a program that ends first, when nothing asynchronous can run any more. */
-  removeAtExit(path: string): void {
+  removeAtExit(path: string, { withFolder = false } = {}): void {
     if (leftovers.size === 0) process.on("exit", removeLeftovers);
-    leftovers.add(path);
+    leftovers.set(path, withFolder);
     this.#paths.push(path);
   }
 

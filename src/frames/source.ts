@@ -73,7 +73,7 @@ export async function localFile(
   const file = lifetime.own(
     await openLocalSource(input, settings, { signal: lifetime.signal, logger: settings.logger }),
   );
-  if (localPath(input) === undefined) lifetime.removeAtExit(file.path);
+  if (localPath(input) === undefined) lifetime.removeAtExit(file.path, { withFolder: true });
   return file;
 }
 

@@ -3,7 +3,7 @@ import { type ListedStream, mainVideo } from "../../ffmpeg/listing.ts";
 import { Decoder } from "../decoder.ts";
 import type { VideoReadSettings } from "../options.ts";
 import type { Feed } from "../reader.ts";
-import { requireFile, type Source } from "../source.ts";
+import { requireFile, type Source, statedDuration } from "../source.ts";
 import { microseconds, pictureFilters, timeFilters } from "./filters.ts";
 import { describeShape, type PictureShape, pictureBytes, type VideoFrame } from "./frame.ts";
 import { findSeekPoint } from "./seek.ts";
@@ -74,8 +74,9 @@ export class VideoFeed implements Feed<VideoFrame, Uint8Array> {
     const point = await findSeekPoint(seconds, {
       format: listing.format,
       startTime: this.startTime,
+      duration: statedDuration(listing, this.startTime),
       frameRate: this.#target.frameRate ?? this.stream?.frameRate,
-      decodeTimes: (input, before, after) => this.#decode(input, [...before, ...clock, ...after, ...ONE_PIXEL]),
+      decodeTimes: (input, before) => this.#decode(input, [...before, ...clock, ...ONE_PIXEL]),
     });
     const { filters } = pictureFilters(this.stream, this.#target);
     this.#decoder = this.#decode(point.input, [...point.before, ...clock, ...point.after, ...filters]);

@@ -13,12 +13,14 @@ export interface SeekPoint {
 interface Seekable {
   format: string;
   startTime: number;
+  /** As the file states it. */
+  duration?: number;
   frameRate?: number;
-  decodeTimes(input: string[], before: string[], after: string[]): Decoder;
+  decodeTimes(input: string[], before: string[]): Decoder;
 }
 
-// Other formats have no times of their own, or none that survive a jump.
-const JUMPABLE_FORMATS = ["mov", "matroska", "mpegts", "mpeg", "flv", "avi", "asf", "mxf", "nut", "ivf"];
+// Other formats have no times of their own, or none that survive a jump: MPEG-PS does not stamp every frame.
+const JUMPABLE_FORMATS = ["mov", "matroska", "mpegts", "flv", "avi", "asf", "mxf", "nut", "ivf"];
 /** How far before the target to jump, on each try. Formats without an index land anywhere near. */
 const LEADS_SECONDS = [0, 3, 12, 48];
 /** Damage from a bad jump can take a few frames to show. */
@@ -50,13 +52,20 @@ async function tryDecode(
   target: number,
   video: Seekable,
 ): Promise<{ point?: SeekPoint; isDamaged: boolean }> {
-  const decoder = video.decodeTimes(input, before, [`trim=end_pts=${microseconds(target + TRIAL_SECONDS)}`]);
+  const decoder = video.decodeTimes(input, before);
   let shown: number | undefined;
+  let isLast = true;
   for (let packet = await decoder.peek(); packet; packet = await decoder.peek()) {
     if (packet.seconds <= target) shown = packet.seconds;
+    else isLast = false;
+    if (packet.seconds > target + TRIAL_SECONDS) break;
     await decoder.take();
   }
+  // Its log is whole only once it has gone.
+  await decoder.stop();
   const isDamaged = decoder.damage !== undefined;
   if (shown === undefined) return { isDamaged };
-  return { point: { input, before, after: [`trim=start_pts=${microseconds(shown)}`] }, isDamaged };
+  const end = Math.max(shown + 1 / (video.frameRate || 25), video.startTime + (video.duration ?? 0));
+  const first = isLast && target >= end ? target : shown;
+  return { point: { input, before, after: [`trim=start_pts=${microseconds(first)}`] }, isDamaged };
 }
