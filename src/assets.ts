@@ -18,3 +18,15 @@ export function assetPath(name: string): string {
 export function registerEmbeddedAssets(paths: Record<string, string>): void {
   for (const [name, path] of Object.entries(paths)) embedded.set(name, path);
 }
+
+/** The script of a worker thread that lies beside `moduleUrl`: TypeScript in a checkout, JavaScript once built. */
+export function workerScript(name: string, moduleUrl: string): URL | string {
+  const known = embedded.get(name);
+  if (known) return known;
+  if (!moduleUrl.endsWith(".ts")) return new URL(`${name}.js`, moduleUrl);
+  const runsTypeScript = "Deno" in globalThis || "Bun" in globalThis;
+  // Node only meets the sources through a loader, which its threads do not share.
+  return runsTypeScript
+    ? new URL(`${name}.ts`, moduleUrl)
+    : new URL(`${name}.js`, moduleUrl.replace(/\/src\/(?!.*\/src\/)/, "/dist/src/"));
+}

@@ -1,0 +1,30 @@
+import type { Command } from "commander";
+import { diagnose, diagnoseSchema } from "../../src/encode/diagnose.ts";
+import { defaultWorkDir } from "../../src/work/location.ts";
+import { addFlags, typedOptions } from "../flags.ts";
+import { Terminal, table } from "../terminal.ts";
+
+export function define(command: Command, signal: AbortSignal): void {
+  addFlags(command, diagnoseSchema.shape).action(async () => {
+    using terminal = new Terminal(command);
+    const found = {
+      ...(await diagnose({ ...typedOptions(command), signal, logger: terminal.logger })),
+      workDir: defaultWorkDir(),
+    };
+    const { ffmpeg, encoders, hardware, toneMapping, vmaf, cores, memoryBytes, workDir } = found;
+    const rows = [
+      ["ffmpeg", `${ffmpeg.path} (version ${ffmpeg.version}, from ${ffmpeg.foundBy})`],
+      ...Object.entries(encoders).map(([codec, encoder]) => [
+        codec,
+        encoder ?? "missing: install a full build of ffmpeg",
+      ]),
+      ["hardware", hardware.join(", ") || "none works"],
+      ["HDR input", toneMapping ? "yes" : "no: install an ffmpeg built with libzimg"],
+      ["VMAF", vmaf ? "yes" : "no (SSIM and PSNR are measured without it)"],
+      ["machine", `${cores} cores, ${(memoryBytes / 2 ** 30).toFixed(1)} GiB`],
+      ["work folder", workDir],
+    ];
+    terminal.result(found, () => table(rows));
+    if (!encoders.h264 || !encoders.aac) process.exitCode = 1;
+  });
+}

@@ -1,0 +1,26 @@
+import type { Command } from "commander";
+import { packageOptions } from "../../src/options/package.ts";
+import { type PackagePlan, planPackage } from "../../src/package/plan-package.ts";
+import { addFlags, typedOptions } from "../flags.ts";
+import { renditionCells } from "../renditions.ts";
+import { clock, kilobits, Terminal, table } from "../terminal.ts";
+
+export function define(command: Command, signal: AbortSignal): void {
+  addFlags(command, packageOptions)
+    .argument("<input>", "as for package")
+    .action(async (input: string) => {
+      using terminal = new Terminal(command);
+      const plan = await planPackage(input, { ...typedOptions(command), signal, logger: terminal.logger });
+      terminal.result(plan, () => summary(plan));
+    });
+}
+
+function summary({ renditions, durationSeconds, segments, chunks }: PackagePlan): string {
+  const rows = renditions.map((own) => [
+    ...renditionCells(own),
+    kilobits(own.expectedBitsPerSecond),
+    kilobits(own.capBitsPerSecond),
+  ]);
+  const totals = `Duration ${clock(durationSeconds)}; segments: ${segments}; chunks: ${chunks.length}.`;
+  return `${table([["rendition", "codec", "", "about", "cap"], ...rows])}\n\n${totals}`;
+}

@@ -1,0 +1,39 @@
+import type { Command } from "commander";
+import type { Media } from "../../src/probe/media.ts";
+import { probe, probeSchema } from "../../src/probe/probe.ts";
+import { addFlags, typedOptions } from "../flags.ts";
+import { kilobits, megabytes, Terminal, table } from "../terminal.ts";
+
+export function define(command: Command, signal: AbortSignal): void {
+  addFlags(command, probeSchema.shape)
+    .argument("<input>", "a file, an http(s):// or s3:// address, or - for standard input")
+    .action(async (input: string) => {
+      using terminal = new Terminal(command);
+      const media = await probe(input, { ...typedOptions(command), signal, logger: terminal.logger });
+      terminal.result(media, () => summary(media));
+    });
+}
+
+function summary({ container, durationSeconds, bytes, bitsPerSecond, video, audio, text }: Media): string {
+  const row = (kind: string, track: Media["audio" | "video" | "text"][number], details: unknown[]): string[] => [
+    ...[String(track.index), kind, track.codec, details.filter(Boolean).join(", ")],
+    "bitrateEstimated" in track ? `${track.bitrateEstimated ? "~" : ""}${kilobits(track.bitsPerSecond)}` : "",
+    ...[track.language ?? "", track.title?.replaceAll("\n", " ") ?? ""],
+  ];
+  const rows = [
+    ...video.map((track) =>
+      row("video", track, [
+        `${track.displayWidth}x${track.displayHeight}`,
+        track.frameRate && `${track.frameRate} fps`,
+        track.pixelFormat,
+        track.rotation && `rotated ${track.rotation}°`,
+        track.interlaced && "interlaced",
+        track.dynamicRange !== "SDR" && track.dynamicRange,
+      ]),
+    ),
+    ...audio.map((track) => row("audio", track, [track.channelLayout, `${track.sampleRate} Hz`])),
+    ...text.map((track) => row("text", track, [track.isForced && "forced"])),
+  ];
+  const heading = `${container}, ${durationSeconds.toFixed(2)} s, ${megabytes(bytes)}, ${kilobits(bitsPerSecond)}`;
+  return `${heading}\n\n${table([["#", "type", "codec", "", "bitrate", "language", "title"], ...rows])}`;
+}

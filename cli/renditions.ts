@@ -1,0 +1,11 @@
+import type { PlannedRendition } from "../src/package/plan-package.ts";
+
+/** The first columns of a rendition's row: its id, its codec, and its size or its name. */
+export function renditionCells(rendition: PlannedRendition): string[] {
+  const { id, codec, type, width, height, frameRate, dynamicRange, channels, name, language } = rendition;
+  const details =
+    type === "video"
+      ? [`${width}x${height}`, `${frameRate} fps`, dynamicRange === "SDR" ? "" : dynamicRange]
+      : [name, language === "und" ? "" : `(${language})`, channels && ({ 1: "mono", 2: "stereo" }[channels] ?? "5.1")];
+  return [id, codec, details.filter(Boolean).join(" ")];
+}

@@ -1,0 +1,67 @@
+import { ReelpackError, throwIfAborted } from "../errors.ts";
+import { encoderArgs, SOFTWARE_ENCODERS } from "../ffmpeg/encoder-args.ts";
+import { type Ffmpeg, requireEncoders } from "../ffmpeg/find.ts";
+import { deviceArgs, uploadFilters } from "../ffmpeg/hardware-args.ts";
+import { BT709 } from "../ffmpeg/picture-filters.ts";
+import { type FfmpegContext, runFfmpeg } from "../ffmpeg/run.ts";
+import { type Codec, HARDWARE } from "../options/encoding.ts";
+import type { Settings } from "../options/package.ts";
+import type { Rung } from "../plan/task.ts";
+
+type Context = FfmpegContext & { ffmpeg: Ffmpeg };
+
+const TRIAL_DEADLINE_MS = 20_000;
+
+/** An encoder for each codec: hardware if it is asked for and passes a trial, else software. */
+export async function chooseEncoders(
+  context: Context,
+  { codec, hardware }: Pick<Settings, "codec" | "hardware">,
+  warn: (message: string) => void,
+): Promise<Partial<Record<Codec, string>>> {
+  const kinds = hardware === true || hardware === "auto" ? HARDWARE : hardware ? [hardware] : [];
+  const chosen: Partial<Record<Codec, string>> = {};
+  for (const name of codec) {
+    for (const kind of kinds) {
+      if (!chosen[name] && (await encoderWorks(context, name, `${name}_${kind}`))) chosen[name] = `${name}_${kind}`;
+    }
+    if (chosen[name]) continue;
+    const software = SOFTWARE_ENCODERS[name].find((encoder) => context.ffmpeg.encoders.has(encoder));
+    if (!software) requireEncoders(context.ffmpeg, SOFTWARE_ENCODERS[name]);
+    if (kinds.length > 0)
+      warn(`No hardware encoder for ${name} works here (tried ${kinds.join(", ")}), so ${software} is used.`);
+    chosen[name] = software;
+  }
+  return chosen;
+}
+
+/** ffmpeg lists the encoders that it was built with, whether or not there is a device and a driver for them. */
+export async function encoderWorks(context: Context, codec: Codec, encoder: string): Promise<boolean> {
+  if (!context.ffmpeg.encoders.has(encoder)) return false;
+  const rung: Rung = {
+    ...{ id: "trial", key: "", codec, encoder, preset: "balanced", width: 640, height: 360, frameStep: 1 },
+    ...{ colour: BT709, capBitsPerSecond: 1e6, encoderOptions: [] },
+  };
+  const args = [
+    ...deviceArgs([encoder]),
+    ...[
+      "-f",
+      "lavfi",
+      "-i",
+      "testsrc2=s=640x360:r=25:d=0.4",
+      "-vf",
+      ["format=yuv420p", ...uploadFilters(encoder, BT709)].join(","),
+    ],
+    ...encoderArgs({ boundaries: [0, 10], keyframeInterval: 10, picture: {} }, rung, 0, 1),
+    ...["-f", "framecrc", "pipe:1"],
+  ];
+  const deadline = AbortSignal.timeout(TRIAL_DEADLINE_MS);
+  try {
+    const signal = context.signal ? AbortSignal.any([context.signal, deadline]) : deadline;
+    return /^0,/m.test((await runFfmpeg({ ...context, signal }, args)).toString());
+  } catch (error) {
+    throwIfAborted(context.signal);
+    const reason = deadline.aborted ? "no answer" : error instanceof ReelpackError ? error.message : error;
+    context.logger?.debug?.(`The trial of ${encoder} failed: ${reason}`);
+    return false;
+  }
+}

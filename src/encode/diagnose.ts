@@ -1,0 +1,36 @@
+import { z } from "zod";
+import { SOFTWARE_ENCODERS } from "../ffmpeg/encoder-args.ts";
+import { filtersOf, findFfmpeg } from "../ffmpeg/find.ts";
+import { CODECS, HARDWARE } from "../options/encoding.ts";
+import { parseOptions } from "../options/parse.ts";
+import { runOptions } from "../options/run.ts";
+import { encoderWorks } from "./choose-encoders.ts";
+import { measureMachine } from "./machine.ts";
+
+export const diagnoseSchema = z.strictObject({
+  ffmpeg: runOptions.ffmpeg,
+  signal: runOptions.signal,
+  logger: runOptions.logger,
+});
+
+/** Which ffmpeg a job would use, and what it can do. An encoder that is missing is `null`. */
+export async function diagnose(options: z.input<typeof diagnoseSchema>) {
+  const { ffmpeg: named, signal, logger } = parseOptions(diagnoseSchema, options);
+  const ffmpeg = await findFfmpeg(named, SOFTWARE_ENCODERS.h264).catch(() => findFfmpeg(named));
+  const filters = await filtersOf(ffmpeg);
+  const wanted = Object.entries({ ...SOFTWARE_ENCODERS, aac: ["aac"], opus: ["libopus"] });
+  const hardware: string[] = [];
+  for (const [codec, encoder] of CODECS.flatMap((name) => HARDWARE.map((kind) => [name, `${name}_${kind}`] as const))) {
+    if (await encoderWorks({ ffmpeg, signal, logger }, codec, encoder)) hardware.push(encoder);
+  }
+  return {
+    ffmpeg: { path: ffmpeg.path, version: ffmpeg.version, foundBy: ffmpeg.foundBy },
+    encoders: Object.fromEntries(
+      wanted.map(([codec, names]) => [codec, names.find((name) => ffmpeg.encoders.has(name)) ?? null]),
+    ),
+    hardware,
+    toneMapping: filters.has("zscale"),
+    vmaf: filters.has("libvmaf"),
+    ...measureMachine(),
+  };
+}

@@ -1,0 +1,95 @@
+import { abortError } from "../errors.ts";
+import { readRun } from "../segment/read-fragments.ts";
+import type { SampleRun } from "../segment/track.ts";
+import type { ChunkStore } from "../work/chunk-store.ts";
+
+export interface Stored {
+  id: string;
+  key: string;
+}
+
+/** Which segments of which renditions exist, for those who make them and those who wait for them. */
+export class SegmentBoard {
+  readonly #store: ChunkStore;
+  readonly #present = new Map<string, Set<number>>();
+  readonly #writing = new Map<string, Promise<void>>();
+  readonly #listeners = new Set<() => void>();
+  /** In the order in which they arrived, for the assembler to take from. */
+  readonly arrivals: { id: string; index: number }[] = [];
+
+  constructor(store: ChunkStore) {
+    this.#store = store;
+  }
+
+  /** Finds what earlier runs left. */
+  async load(renditions: readonly Stored[], segments: number): Promise<void> {
+    for (const { id, key } of renditions) {
+      const names = await this.#store.list(key);
+      const indices = Array.from({ length: segments }, (_, index) => index).filter((index) =>
+        names.has(fileName(index)),
+      );
+      this.#present.set(id, new Set(indices));
+      for (const index of indices) this.arrivals.push({ id, index });
+    }
+  }
+
+  has(id: string, index: number): boolean {
+    return this.#present.get(id)?.has(index) ?? false;
+  }
+
+  count(id: string): number {
+    return this.#present.get(id)?.size ?? 0;
+  }
+
+  anyOf(id: string): number | undefined {
+    return this.#present.get(id)?.values().next().value;
+  }
+
+  /** The first to finish a segment wins, so a viewer who got it early has the bytes that are published. */
+  readonly add = async ({ id, key }: Stored, index: number, bytes: Uint8Array): Promise<void> => {
+    const name = `${id} ${index}`;
+    if (this.has(id, index) || this.#writing.has(name)) return this.#writing.get(name);
+    const writing = this.#store.write(key, fileName(index), bytes).then(() => {
+      this.#present.get(id)?.add(index);
+      this.arrivals.push({ id, index });
+      this.#writing.delete(name);
+      this.notify();
+    });
+    this.#writing.set(name, writing);
+    return writing;
+  };
+
+  /** Nothing if the file is gone or torn, as after a power cut; it then counts as missing again. */
+  async read({ id, key }: Stored, index: number): Promise<SampleRun | undefined> {
+    const bytes = await this.#store.read(key, fileName(index));
+    try {
+      return { ...readRun(bytes ?? new Uint8Array()), index };
+    } catch {
+      this.#present.get(id)?.delete(index);
+      return undefined;
+    }
+  }
+
+  notify(): void {
+    for (const listener of this.#listeners) listener();
+  }
+
+  until(holds: () => boolean, signal: AbortSignal): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const check = (): void => {
+        if (!signal.aborted && !holds()) return;
+        this.#listeners.delete(check);
+        signal.removeEventListener("abort", check);
+        if (signal.aborted) reject(abortError(signal));
+        else resolve();
+      };
+      this.#listeners.add(check);
+      signal.addEventListener("abort", check);
+      check();
+    });
+  }
+}
+
+function fileName(index: number): string {
+  return `${index}.mp4`;
+}

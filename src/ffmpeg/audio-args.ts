@@ -1,0 +1,59 @@
+import { type AudioTask, isMixable } from "../plan/audio.ts";
+import { MARKS, mark } from "./source-graph.ts";
+
+const LAYOUTS = { 1: "mono", 2: "stereo", 6: "5.1" };
+const SEEK_FROM_SECONDS = 5;
+
+/** Opens the track with its own times, a little before the part that is wanted. */
+export function soundInputArgs({ sound, originSeconds }: AudioTask, input: readonly string[]): string[] {
+  const seeks = sound.clock === "indexed" && originSeconds - sound.timing.startSeconds > SEEK_FROM_SECONDS;
+  return [
+    "-copyts",
+    ...(seeks ? ["-seek_timestamp", "1", "-noaccurate_seek", "-ss", (originSeconds - 2).toFixed(3)] : []),
+    ...input,
+  ];
+}
+
+/** Logs how far decoding has come. */
+export function soundMarks({ sound }: AudioTask): string[] {
+  return mark(MARKS.decoded, `not(mod(n,32))+lt(n,16)+gte(t,${sound.timing.lastStartSeconds - 0.5})`, "ametadata");
+}
+
+/** A standard layout: AAC made from 5.1(side) or 2.1 gets a custom one that browsers reject. */
+export function layoutFilters({ sound, channels, sampleRate }: AudioTask): string[] {
+  return [
+    ...(isMixable(sound.track) ? [] : ["pan=stereo|c0=c0|c1=c1"]),
+    `aformat=sample_fmts=fltp:sample_rates=${sampleRate}:channel_layouts=${LAYOUTS[channels]}`,
+  ];
+}
+
+/** Starts the sound at the origin, and fills each gap with silence, so that counting samples keeps it in sync. */
+export function placementFilters(task: AudioTask): string[] {
+  const { sound, originSeconds, boundaries, samplesPerPacket } = task;
+  const { startSeconds, endSeconds, filledSeconds } = sound.timing;
+  // Where the samples add up to the whole, uneven times are only jitter, and following them would click.
+  const slack = Math.abs(endSeconds - startSeconds - filledSeconds) < 0.015 ? 0.1 : 0.015;
+  return [
+    ...mark(MARKS.first, "eq(n,0)", "ametadata"),
+    `asetpts=${sound.clock === "renumbered" ? "N/SR/TB" : "PTS"}-(${originSeconds})/TB`,
+    `aresample=async=1:min_hard_comp=${slack}:first_pts=0:out_sample_rate=${task.sampleRate}`,
+    ...layoutFilters(task),
+    "apad",
+    `atrim=end_sample=${((boundaries.at(-1) ?? 0) + 1) * samplesPerPacket}`,
+  ];
+}
+
+/** A downmix or a gain can pass full scale. The limiter leaves all below that as it is, and adds no delay. */
+export function levelFilters({ sound, channels }: AudioTask, gainDecibels: number | undefined): string[] {
+  const limiter = (ceiling: number): string => `alimiter=limit=${ceiling}:level=0:latency=1`;
+  // EBU R128 allows peaks of -1 dB.
+  if (gainDecibels !== undefined) return [`volume=${gainDecibels.toFixed(2)}dB`, limiter(0.87)];
+  return sound.track.channels > channels ? [limiter(0.98)] : [];
+}
+
+export function audioEncoderArgs({ codec, bitsPerSecond, channels }: AudioTask): string[] {
+  const rate = ["-b:a", String(bitsPerSecond)];
+  if (codec === "opus") return ["-c:a", "libopus", ...rate, ...(channels > 2 ? ["-mapping_family", "1"] : [])];
+  // ffmpeg's manual rates the fast coder as the better one too, unless bits are scarce.
+  return ["-c:a", "aac", ...rate, "-aac_coder", bitsPerSecond / channels >= 48_000 ? "fast" : "twoloop"];
+}

@@ -1,0 +1,12 @@
+export { type ErrorCode, ReelpackError } from "./errors.ts";
+export type { PackageOptions } from "./options/package.ts";
+export type { Analysis, RenditionReport } from "./package/analysis.ts";
+export type { LivePackage } from "./package/live-package.ts";
+export { type PackageResult, packageVideo } from "./package/package-video.ts";
+export { type PackagePlan, planPackage } from "./package/plan-package.ts";
+export type { Media } from "./probe/media.ts";
+export { type ProbeOptions, probe } from "./probe/probe.ts";
+export type { Logger, Progress } from "./progress.ts";
+export type { Input } from "./storage/source.ts";
+export { type VerifyOptions, type VerifyReport, verify } from "./verify/verify.ts";
+export type { Destination, StoredFile } from "./storage/destination.ts";

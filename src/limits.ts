@@ -1,0 +1,20 @@
+import { ReelpackError } from "./errors.ts";
+
+/** Each is above what users bring, and is checked before any encoding. */
+export const LIMITS = {
+  pictureSide: 16_384,
+  picturePixels: 8192 * 8192,
+  tracks: 128,
+  audioTracks: 32,
+  rungs: 32,
+  seconds: 48 * 3600,
+  segments: 100_000,
+};
+
+export function checkLimit(value: number, limit: number, what: string, remedy: string): void {
+  if (value <= limit) return;
+  throw new ReelpackError(
+    "limit-exceeded",
+    `Too many ${what}: ${Math.ceil(value)}, and the limit is ${limit}. ${remedy}.`,
+  );
+}

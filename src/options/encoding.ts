@@ -1,0 +1,103 @@
+import { z } from "zod";
+import { LIMITS } from "../limits.ts";
+import { bitrate, list, numeric, option, repeatable, time } from "./values.ts";
+
+export const CODECS = ["h264", "hevc", "vp9", "av1"] as const;
+export const PRESETS = ["fast", "balanced", "small"] as const;
+export const HARDWARE = ["nvenc", "videotoolbox", "qsv", "vaapi"] as const;
+export type Codec = (typeof CODECS)[number];
+export type Preset = (typeof PRESETS)[number];
+
+const side = () => numeric(z.number().int().min(2).max(8192));
+const manualRung = z.strictObject(
+  { width: side(), height: side(), bitrate: bitrate() },
+  {
+    error: (issue) =>
+      issue.code === "invalid_type" ? "expected WIDTHxHEIGHT@BITRATE, such as 1280x720@2000k" : undefined,
+  },
+);
+const rendition = z.preprocess((value: string | z.input<typeof manualRung>) => {
+  const match = typeof value === "string" && /^(\d+)[x×](\d+)@(.+)$/i.exec(value.trim());
+  return match ? { width: match[1], height: match[2], bitrate: match[3] } : value;
+}, manualRung);
+
+const height = z.preprocess(
+  (value: number | string) => (typeof value === "string" ? value.replace(/p$/i, "") : value),
+  side(),
+);
+
+const encoderOption = z
+  .string()
+  .regex(
+    /^((h264|hevc|vp9|av1):)?[a-z][\w-]*=.+$/i,
+    "expected [CODEC:]NAME=VALUE, such as tune=film or hevc:preset=slow",
+  );
+
+/** What is encoded, and how. */
+export const encodingOptions = {
+  heights: option(list(height).optional(), {
+    flag: "--heights <720,360>",
+    description: "limit the automatic ladder; a height means the short side",
+    remote: true,
+  }),
+  rendition: option(repeatable(rendition).optional(), {
+    flag: "--rendition <1280x720@2000k>",
+    description: "a manual rung; repeatable",
+    repeat: true,
+    remote: true,
+  }),
+  codec: option(list(z.enum(CODECS)).default(["h264"]), {
+    flag: "--codec <h264,hevc,vp9,av1>",
+    description: "one ladder per codec (default: h264)",
+    remote: true,
+  }),
+  preset: option(z.enum(PRESETS).default("balanced"), {
+    flag: "--preset <fast|balanced|small>",
+    description: "time against bytes (default: balanced)",
+    remote: true,
+  }),
+  passthrough: option(z.boolean().default(false), {
+    flag: "--passthrough",
+    description: "use the source's video as the top rung, unencoded, if it is fit to stream",
+    remote: true,
+  }),
+  hardware: option(
+    z
+      .union([z.boolean(), z.enum(["auto", ...HARDWARE])], { error: `expected auto, ${HARDWARE.join(", ")}` })
+      .optional(),
+    {
+      flag: "--hardware [kind]",
+      description: `try a hardware encoder: auto, ${HARDWARE.join(", ")}`,
+    },
+  ),
+  encoderOption: option(repeatable(encoderOption).optional(), {
+    flag: "--encoder-option <[codec:]name=value>",
+    description: "an option for ffmpeg's video encoder, such as tune=film; repeatable",
+    repeat: true,
+  }),
+  segmentDuration: option(time(z.number().min(0.5).max(60)).default(4), {
+    flag: "--segment-duration <seconds>",
+    description: "length of a segment (default: 4)",
+    remote: true,
+  }),
+  keyframeInterval: option(time(z.number().min(0.01).max(60)).optional(), {
+    flag: "--keyframe-interval <seconds>",
+    description: "longest time between keyframes (default: the segment duration)",
+    remote: true,
+  }),
+  start: option(time().optional(), { flag: "--start <time>", description: "package from this time", remote: true }),
+  duration: option(time(z.number().positive()).optional(), {
+    flag: "--duration <time>",
+    description: "package only this much",
+    remote: true,
+  }),
+  maxDuration: option(time(z.number().positive().max(LIMITS.seconds)).default(LIMITS.seconds), {
+    flag: "--max-duration <time>",
+    description: "refuse a longer source (default: 48 hours)",
+  }),
+  tolerateDamage: option(z.boolean().default(false), {
+    flag: "--tolerate-damage",
+    description: "package what decodes of a damaged file, and warn",
+    remote: true,
+  }),
+};

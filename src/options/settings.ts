@@ -1,0 +1,58 @@
+import { z } from "zod";
+import { ReelpackError } from "../errors.ts";
+import { languageTag } from "../text/language.ts";
+import { encryptionScheme } from "./encryption.ts";
+import { packageOptions, packageSchema, type Settings } from "./package.ts";
+import { parseOptions } from "./parse.ts";
+
+// Besides those that a request to the server may set. Paths, addresses and secrets are in neither group.
+const ALSO_PUBLIC = ["hardware", "segmentDir", "hlsName", "dashName", "adaptationSet", "allowCache"];
+
+/** Checks the options, over those of the config file if one is named, and settles what depends on several. */
+export async function resolveSettings(options: unknown): Promise<Settings> {
+  const given = parseOptions(z.looseObject({ config: packageOptions.config }), options);
+  const stored = given.config ? await (await import("./config.ts")).readConfig(given.config, packageOptions) : {};
+  const defined = Object.entries(given).filter(([, value]) => value !== undefined);
+  const settings = parseOptions(packageSchema, { ...stored, ...Object.fromEntries(defined) });
+  const isTs = settings.segmentType === "ts";
+  const format = settings.format ?? (isTs || encryptionScheme(settings) === "aes-128" ? ["hls"] : ["hls", "dash"]);
+  const unknownLanguage = [...(settings.audio ?? []), ...(settings.subtitle ?? [])].find(
+    ({ language }) => language && language !== "und" && !languageTag(language),
+  );
+  const conflicts: [boolean, string][] = [
+    [isTs && format.includes("dash"), "DASH needs fMP4 segments. Use --segment-type fmp4, or --format hls."],
+    [
+      isTs && (settings.codec.some((codec) => codec !== "h264") || settings.audioCodec !== "aac"),
+      "TS segments carry only H.264 and AAC. Use --segment-type fmp4 for other codecs.",
+    ],
+    [
+      (settings.keyframeInterval ?? 0) > settings.segmentDuration,
+      "Every segment starts on a keyframe, so --keyframe-interval cannot be longer than --segment-duration. Raise that too.",
+    ],
+    [
+      /^s3:/i.test(settings.workDir ?? "") && !settings.queue,
+      "An s3:// --work-dir is for sharing chunks with workers. Add --queue, or name a folder.",
+    ],
+    [
+      unknownLanguage !== undefined,
+      `"${unknownLanguage?.language}" is not a language code. Write one such as en, fr or pt-BR.`,
+    ],
+  ];
+  const conflict = conflicts.find(([holds]) => holds);
+  if (conflict) throw new ReelpackError("invalid-options", conflict[1]);
+  return { ...settings, format };
+}
+
+/** The options that shape the package and may be published with it. */
+export function publicOptions(settings: Settings): Record<string, unknown> {
+  const names = Object.entries(packageOptions).flatMap(([name, schema]) =>
+    schema.meta()?.remote || ALSO_PUBLIC.includes(name) ? [name] : [],
+  );
+  const chosen = Object.entries(settings).filter(([name, value]) => names.includes(name) && value !== undefined);
+  const encryption = encryptionScheme(settings);
+  return {
+    ...Object.fromEntries(chosen),
+    effect: settings.effect.map(({ name }) => name),
+    ...(encryption && { encryption }),
+  };
+}

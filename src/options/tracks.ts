@@ -1,0 +1,67 @@
+import { z } from "zod";
+import { bitrate, list, numeric, option, repeatable } from "./values.ts";
+
+const trackFile = z.strictObject({
+  path: z.string().min(1),
+  language: z.string().optional(),
+  name: z.string().min(1).max(200).optional(),
+  default: z.boolean().optional(),
+});
+
+// Only something shaped like a language counts after the colon, so `C:\dub.wav` and `a:b.srt` stay whole.
+const extraTrack = z.preprocess((value: string | z.input<typeof trackFile>) => {
+  if (typeof value !== "string") return value;
+  const [, path, language] = /^(.+):([a-z]{2,3}(?:[-_][a-z0-9]{2,8})*)$/is.exec(value) ?? [];
+  return path ? { path, language } : { path: value };
+}, trackFile);
+
+export type ExtraTrack = z.output<typeof trackFile>;
+
+const EBU_R128_LUFS = -23;
+
+/** Sound and subtitles. */
+export const trackOptions = {
+  audioCodec: option(z.enum(["aac", "opus"]).default("aac"), {
+    flag: "--audio-codec <aac|opus>",
+    description: "audio codec (default: aac)",
+    remote: true,
+  }),
+  audioBitrate: option(bitrate().pipe(z.number().min(8000).max(512_000)).optional(), {
+    flag: "--audio-bitrate <rate>",
+    description: "bitrate of mono and stereo renditions; surround gets three times it (default: by channels)",
+    remote: true,
+  }),
+  audioTracks: option(list(z.union([z.string().min(1).max(35), z.number().int()])).optional(), {
+    flag: "--audio-tracks <en,2>",
+    description: "the source's audio tracks to keep, by language or by number from 1, or none (default: all)",
+    remote: true,
+  }),
+  loudness: option(
+    z
+      .preprocess(
+        (value: boolean | number | string) =>
+          typeof value === "boolean" ? (value ? EBU_R128_LUFS : undefined) : value,
+        numeric(z.number().min(-40).max(-5)).optional(),
+      )
+      .optional(),
+    {
+      flag: "--loudness [lufs]",
+      description: "normalise loudness by EBU R128, to -23 LUFS unless given",
+      remote: true,
+    },
+  ),
+  audio: option(repeatable(extraTrack).optional(), {
+    flag: "--audio <file[:lang]>",
+    description: "an extra audio track; repeatable",
+    repeat: true,
+  }),
+  subtitle: option(repeatable(extraTrack).optional(), {
+    flag: "--subtitle <file[:lang]>",
+    description: "an SRT, ASS or WebVTT file; repeatable",
+    repeat: true,
+  }),
+  subtitleEncoding: option(z.string().min(1).optional(), {
+    flag: "--subtitle-encoding <name>",
+    description: "text encoding of subtitle files, such as windows-1251 (default: detected)",
+  }),
+};

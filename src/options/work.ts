@@ -1,0 +1,25 @@
+import { z } from "zod";
+import { byteSize, option } from "./values.ts";
+
+/** Where the encoding is done and kept. */
+export const workOptions = {
+  workDir: option(z.string().min(1).optional(), {
+    flag: "--work-dir <dir>",
+    description: "where chunks are kept for resume and reuse (default: your cache folder)",
+  }),
+  workDirLimit: option(byteSize().default(20 * 2 ** 30), {
+    flag: "--work-dir-limit <size>",
+    description: "chunks of finished jobs are removed past this size, oldest first (default: 20G)",
+  }),
+  queue: option(
+    z
+      .string()
+      .regex(/^rediss?:\/\//, "expected a redis:// or rediss:// address")
+      .optional(),
+    {
+      flag: "--queue <redis://...>",
+      description: "encode on workers; --work-dir is then a folder or s3:// prefix that they share",
+      secret: true,
+    },
+  ),
+};

@@ -1,0 +1,36 @@
+import { runAudioTask } from "../encode/audio-task.ts";
+import { Encoding } from "../encode/encoding.ts";
+import { slotsFor } from "../encode/machine.ts";
+import { SegmentBoard } from "../encode/segment-board.ts";
+import type { TaskPlace, TaskRunner } from "../encode/task-control.ts";
+import { runVideoTask } from "../encode/video-task.ts";
+import { inputArgs } from "../ffmpeg/input.ts";
+import { durationOf, segmentCount } from "../plan/timeline.ts";
+import type { Source } from "../storage/source.ts";
+import type { Job } from "./job.ts";
+import type { Prepared } from "./prepare.ts";
+
+/** Starts to encode what the work folder lacks. */
+export async function startEncoding({ context, source, dubs, store, plan }: Prepared, job: Job): Promise<Encoding> {
+  const { settings, machine, signal } = job;
+  const placeOf = ({ path, name }: Source): TaskPlace => ({ ...context, input: inputArgs(path), name });
+  const rungs = plan.video?.rungs ?? [];
+  const board = new SegmentBoard(store);
+  await board.load([...rungs, ...plan.audio], segmentCount(plan.timeline));
+  const local: TaskRunner = {
+    slots: slotsFor(machine, rungs),
+    run: (task, control) => runVideoTask(task, placeOf(source), control),
+  };
+  const runner = local;
+
+  const encoding = new Encoding(plan, board, {
+    ...{ cores: machine.cores, runner, local, signal, onWarning: job.warn },
+    hasViewers: settings.onPlayable !== undefined,
+    runAudio: (task, control) => runAudioTask(task, placeOf(dubs[task.sound.dub ?? -1]?.source ?? source), control),
+    onProgress: (fraction) => job.report("encode", fraction, fraction * durationOf(plan.timeline)),
+  });
+  job.atEnd(() => encoding.close());
+  job.report("encode", 0, 0);
+  encoding.start();
+  return encoding;
+}

@@ -1,0 +1,121 @@
+import { randomUUID } from "node:crypto";
+import { mkdir } from "node:fs/promises";
+import { join } from "node:path";
+import { z } from "zod";
+import { resolveEffects } from "../effects/resolve.ts";
+import { chooseEncoders } from "../encode/choose-encoders.ts";
+import { ReelpackError } from "../errors.ts";
+import { SOFTWARE_ENCODERS } from "../ffmpeg/encoder-args.ts";
+import { type Ffmpeg, filtersOf, findFfmpeg, requireEncoders } from "../ffmpeg/find.ts";
+import { dynamicRange } from "../ffmpeg/picture-filters.ts";
+import type { FfmpegContext } from "../ffmpeg/run.ts";
+import { checkLimit, LIMITS } from "../limits.ts";
+import { checkAdaptationSets } from "../manifest/dash.ts";
+import type { Settings } from "../options/package.ts";
+import type { ExtraTrack } from "../options/tracks.ts";
+import type { Dub } from "../plan/audio.ts";
+import { keyOf } from "../plan/key.ts";
+import { makePlan, type Plan } from "../plan/plan.ts";
+import { contentSchema } from "../plan/rates.ts";
+import { displaySize } from "../plan/sizes.ts";
+import { sampleContent } from "../probe/content.ts";
+import { damageError } from "../probe/damage.ts";
+import { type Survey, surveyFile, surveySchema } from "../probe/survey.ts";
+import { openSource, type Source } from "../storage/source.ts";
+import { VERSION } from "../version.ts";
+import type { ChunkStore } from "../work/chunk-store.ts";
+import type { Job } from "./job.ts";
+
+export type Context = FfmpegContext & { ffmpeg: Ffmpeg; signal: AbortSignal };
+
+/** A source with its plan, and all that carrying the plan out needs. */
+export interface Prepared {
+  context: Context;
+  /** The file as the user gave it. */
+  original: Source;
+  /** The file to decode: that one, or a copy with its clock mended. */
+  source: Source;
+  dubs: (Dub & { source: Source })[];
+  survey: Survey;
+  store: ChunkStore;
+  plan: Plan;
+}
+
+const measuredSchema = z.object({ survey: surveySchema, content: contentSchema.optional() });
+
+/** Measures the source, unless the work folder remembers it, and plans the job. */
+export async function prepare(original: Source, job: Job): Promise<Prepared> {
+  const { settings, signal, warn } = job;
+  job.report("probe", 0);
+  const context = { ffmpeg: await capableFfmpeg(settings), signal, logger: settings.logger };
+  const store = await job.work.claim(original.identity);
+  const provenance = [original.identity, context.ffmpeg.version, VERSION];
+  const { survey, content, path } = await measure(context, original, store, keyOf("survey", provenance), job);
+  accept(survey, original.name, job);
+
+  checkLimit(
+    survey.audio.length + (settings.audio?.length ?? 0),
+    LIMITS.audioTracks,
+    "audio tracks",
+    "Give fewer --audio files",
+  );
+  const dubs = [];
+  for (const track of settings.audio ?? []) dubs.push(await openDub(track, context, job));
+  const picture = survey.video?.picture;
+  if (!picture && settings.effect.length > 0) warn("The source has no video, so the effects do nothing.");
+  const effects = picture ? await resolveEffects(settings.effect, context, displaySize(picture)) : [];
+  const encoders = picture ? await chooseEncoders(context, settings, warn) : {};
+
+  const plan = makePlan({ survey, content, effects, encoders, dubs, provenance, runId: randomUUID() }, settings);
+  for (const warning of plan.warnings) warn(warning);
+  await checkPlan(plan, context.ffmpeg, settings);
+  return { context, original, source: { ...original, path }, dubs, survey, store, plan };
+}
+
+/** One that has every encoder that the options ask for if there is one, since the source may turn out to need fewer. */
+async function capableFfmpeg({ ffmpeg, codec }: Settings): Promise<Ffmpeg> {
+  const wanted = codec.flatMap((name) => (SOFTWARE_ENCODERS[name].length === 1 ? SOFTWARE_ENCODERS[name] : []));
+  return findFfmpeg(ffmpeg, wanted).catch(() => findFfmpeg(ffmpeg));
+}
+
+async function measure(context: Context, source: Source, store: ChunkStore, key: string, job: Job) {
+  const known = await store.recall(key, measuredSchema);
+  if (known) return { ...known, path: source.path };
+  const { survey, path } = await surveyFile(context, source, job.work.tempFolder);
+  if (survey.damage && !job.settings.tolerateDamage) throw damageError(source.name, survey.damage);
+  const content = await sampleContent(context, path, survey);
+  // A mended copy goes when the run ends, and so must what was measured in it.
+  if (path === source.path) await store.remember(key, { survey, content });
+  return { survey, content, path };
+}
+
+function accept({ damage, warnings }: Survey, name: string, { settings, warn }: Job): void {
+  if (damage && !settings.tolerateDamage) throw damageError(name, damage);
+  if (damage) warn(`The source is damaged: ${damage}. What decodes is packaged.`);
+  for (const warning of warnings) warn(warning);
+}
+
+async function openDub(track: ExtraTrack, context: Context, job: Job): Promise<Dub & { source: Source }> {
+  const folder = join(job.work.tempFolder, randomUUID());
+  await mkdir(folder);
+  // With none of the source's options, so that its credentials go to no other address.
+  const source = await openSource(track.path, {}, { folder, signal: job.signal });
+  const { survey, path } = await surveyFile(context, source, folder);
+  accept(survey, source.name, job);
+  if (survey.audio.length === 0)
+    throw new ReelpackError("input-not-media", `${source.name} has no sound. Give --audio a file that has.`);
+  return { ...track, identity: source.identity, survey, source: { ...source, path } };
+}
+
+async function checkPlan({ video, audio }: Plan, ffmpeg: Ffmpeg, settings: Settings): Promise<void> {
+  if (audio.length > 0) requireEncoders(ffmpeg, [settings.audioCodec === "opus" ? "libopus" : "aac"]);
+  const renditions = [
+    ...(video?.rungs ?? []).map(({ id, codec }) => ({ id, codec, kind: "video" })),
+    ...audio.map(({ id, codec }) => ({ id, codec, kind: "audio" })),
+  ];
+  checkAdaptationSets(settings.adaptationSet ?? [], renditions);
+  if (video && dynamicRange(video.picture.colour) !== "SDR" && !(await filtersOf(ffmpeg)).has("zscale")) {
+    const message = `The source is HDR, and the ffmpeg at ${ffmpeg.path} has no zscale filter to tone-map it. Install a build with libzimg.`;
+    throw new ReelpackError("ffmpeg-incapable", message);
+  }
+}

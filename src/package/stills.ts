@@ -1,0 +1,176 @@
+import type { Encoding } from "../encode/encoding.ts";
+import { PIPED_MP4 } from "../ffmpeg/encoder-args.ts";
+import { dynamicRange, scalerMatrix, toneMap } from "../ffmpeg/picture-filters.ts";
+import { startFfmpeg } from "../ffmpeg/run.ts";
+import type { Thumbnails } from "../manifest/presentation.ts";
+import { thumbnailTrack } from "../manifest/thumbnail-track.ts";
+import { keyOf } from "../plan/key.ts";
+import { pixels, type Size, sizeWithin } from "../plan/sizes.ts";
+import type { Rung } from "../plan/task.ts";
+import { durationOf, secondsAt, segmentCount } from "../plan/timeline.ts";
+import { readFragments } from "../segment/read-fragments.ts";
+import type { SampleRun } from "../segment/track.ts";
+import type { Publisher } from "../storage/publisher.ts";
+import { type Assembler, numbered } from "./assembler.ts";
+import { feedRuns, PIPED_RUNS } from "./decode-rung.ts";
+import type { Prepared } from "./prepare.ts";
+import type { Figures, PackageFile } from "./presentation.ts";
+
+// Both are drawn from the keyframes of rungs that are encoded anyway, so the source is not decoded again.
+
+const TILE_BOX = { width: 192, height: 192 };
+const SHEET_SIDE = 8;
+const MOST_TILES = 900;
+const POSTER_CANDIDATES = 8;
+// A picture is black if nine tenths of it are darker than this, on the scale of 16 to 235.
+const DARK_LUMA = 32;
+
+/** The first keyframe that is not black, from a tenth of the way in; else any such frame of the busiest segment. */
+export async function makePoster(
+  prepared: Prepared,
+  encoding: Encoding,
+  measured: Promise<(id: string) => Figures>,
+): Promise<PackageFile | undefined> {
+  const { plan, store } = prepared;
+  const rung = byPreference(prepared, (a, b) => pixels(b) - pixels(a));
+  if (!rung) return undefined;
+  const known = await store.read(rung.key, "poster.jpg");
+  if (known?.length) return { path: "poster.jpg", bytes: known };
+
+  const count = segmentCount(plan.timeline);
+  const spread = Array.from({ length: POSTER_CANDIDATES }, (_, place) =>
+    Math.floor(count * (0.1 + (0.9 * place) / POSTER_CANDIDATES)),
+  );
+  const lit = ["signalstats", `metadata=mode=select:key=lavfi.signalstats.YHIGH:value=${DARK_LUMA}:function=greater`];
+  const draw = async (runs: AsyncIterable<SampleRun>, choosing: string[]): Promise<Uint8Array | undefined> => {
+    for await (const jpeg of drawJpegs(
+      prepared,
+      runs,
+      [...asSdr(rung, rung), ...choosing, asJpeg(rung)],
+      ["-q:v", "3", "-frames:v", "1"],
+    ))
+      return jpeg;
+    return undefined;
+  };
+  const whole = async function* (): AsyncGenerator<SampleRun> {
+    const { segments } = (await measured)(rung.id);
+    const busiest = segments.reduce((best, segment) => (segment.bytes > best.bytes ? segment : best));
+    yield await encoding.segment(rung, segments.indexOf(busiest));
+  };
+  const bytes =
+    (await draw(keyframesOf(encoding, rung, new Set(spread)), lit)) ??
+    (await draw(whole(), lit)) ??
+    (await draw(whole(), ["thumbnail=50"]));
+  if (bytes) await store.write(rung.key, "poster.jpg", bytes);
+  return bytes && { path: "poster.jpg", bytes };
+}
+
+/** Publishes the sprite sheets, and returns their description and the WebVTT track that points into them. */
+export async function makeThumbnails(
+  prepared: Prepared,
+  encoding: Encoding,
+  assembler: Assembler,
+  publisher: Publisher,
+  baseUrl: string | undefined,
+) {
+  const {
+    plan: { timeline },
+    store,
+  } = prepared;
+  const rung = byPreference(prepared, (a, b) => pixels(a) - pixels(b));
+  if (!rung) return undefined;
+  const seconds = durationOf(timeline);
+  const count = segmentCount(timeline);
+  const usualSeconds = count > 1 ? secondsAt(timeline, count - 1) / (count - 1) : seconds;
+  const tileSeconds = usualSeconds * Math.ceil(count / MOST_TILES);
+  const tiles = Math.ceil(seconds / tileSeconds - 1e-6);
+  const columns = Math.min(SHEET_SIDE, tiles);
+  const rows = Math.min(SHEET_SIDE, Math.ceil(tiles / columns));
+  const tile = pixels(sizeWithin(rung, TILE_BOX)) < pixels(rung) ? sizeWithin(rung, TILE_BOX) : rung;
+  const sheets = Math.ceil(tiles / (columns * rows));
+
+  const key = keyOf("thumbnails", rung.key);
+  if ((await store.list(key)).size < sheets) {
+    let index = 0;
+    const segments = Array.from({ length: tiles }, (_, place) => {
+      while (index < count - 1 && secondsAt(timeline, index + 1) <= (place + 0.01) * tileSeconds) index++;
+      return index;
+    });
+    let made = 0;
+    const filters = [...asSdr(rung, tile), asJpeg(rung), `tile=${columns}x${rows}`];
+    for await (const jpeg of drawJpegs(prepared, keyframesOf(encoding, rung, segments), filters, ["-q:v", "5"]))
+      await store.write(key, `${made++}.jpg`, jpeg);
+  }
+  const sheetPath = `thumbnails/${assembler.versionOf(key)}-$Number$.jpg`;
+  let largestSheetBytes = 0;
+  for (let sheet = 0; sheet < sheets; sheet++) {
+    const bytes = await store.read(key, `${sheet}.jpg`);
+    if (!bytes) throw new Error(`ffmpeg drew ${sheet} of ${sheets} thumbnail sheets`);
+    largestSheetBytes = Math.max(largestSheetBytes, bytes.length);
+    await publisher.put(numbered(sheetPath, sheet), bytes);
+  }
+  const thumbnails: Thumbnails = {
+    sheetPath,
+    sheets,
+    largestSheetBytes,
+    columns,
+    rows,
+    tileWidth: tile.width,
+    tileHeight: tile.height,
+    tileSeconds,
+  };
+  return {
+    thumbnails,
+    track: { path: "thumbnails.vtt", bytes: Buffer.from(thumbnailTrack(thumbnails, seconds, baseUrl)) },
+  };
+}
+
+/** H.264 if there is any: it is SDR already, and every ffmpeg decodes it. */
+function byPreference({ plan }: Prepared, order: (a: Rung, b: Rung) => number): Rung | undefined {
+  return plan.video?.rungs.toSorted(
+    (a, b) => Number(b.codec === "h264") - Number(a.codec === "h264") || order(a, b),
+  )[0];
+}
+
+async function* keyframesOf(encoding: Encoding, rung: Rung, segments: Iterable<number>): AsyncGenerator<SampleRun> {
+  for (const index of segments) {
+    const run = await encoding.segment(rung, index);
+    yield { ...run, samples: run.samples.slice(0, 1) };
+  }
+}
+
+function asSdr({ colour }: Rung, { width, height }: Size): string[] {
+  return [`scale=${width}:${height}`, ...(dynamicRange(colour) === "SDR" ? [] : [toneMap(colour)])];
+}
+
+/** JPEG knows only the BT.601 matrix, in full range. */
+function asJpeg({ colour }: Rung): string {
+  const matrix = dynamicRange(colour) === "SDR" ? scalerMatrix(colour.matrix) : "bt709";
+  return `scale=in_color_matrix=${matrix}:in_range=tv:out_color_matrix=bt601:out_range=pc,format=yuvj420p,setsar=1`;
+}
+
+async function* drawJpegs(
+  { context }: Prepared,
+  runs: AsyncIterable<SampleRun>,
+  filters: string[],
+  options: string[],
+): AsyncGenerator<Uint8Array> {
+  const args = [
+    "-threads",
+    "1",
+    ...PIPED_RUNS,
+    "-vf",
+    filters.join(","),
+    "-fps_mode",
+    "passthrough",
+    "-c:v",
+    "mjpeg",
+    "-threads",
+    "1",
+    ...options,
+    ...PIPED_MP4,
+  ];
+  for await (const { samples } of readFragments(feedRuns(startFfmpeg(context, args), runs))) {
+    for (const { data } of samples) yield data;
+  }
+}

@@ -1,0 +1,74 @@
+import { listStreams } from "../ffmpeg/listing.ts";
+import { checkLimit, LIMITS } from "../limits.ts";
+import type { TextRendition } from "../manifest/presentation.ts";
+import { keyOf } from "../plan/key.ts";
+import { type Described, labelTracks } from "../plan/labels.ts";
+import { durationOf } from "../plan/timeline.ts";
+import { TS_START_TICKS } from "../segment/mpeg-ts.ts";
+import { isTextSubtitle, readEmbeddedSubtitles } from "../subtitles/embedded.ts";
+import { type Cue, readSubtitleFile } from "../subtitles/read-file.ts";
+import { webVtt } from "../subtitles/webvtt.ts";
+import { languageTag } from "../text/language.ts";
+import type { Job } from "./job.ts";
+import type { Prepared } from "./prepare.ts";
+
+export interface TextTrack extends TextRendition {
+  content: Uint8Array;
+}
+
+interface FoundTrack extends Described {
+  cues: Cue[];
+  offsetSeconds: number;
+  isForced: boolean;
+}
+
+/** The source's own text subtitles, then the user's files, as WebVTT on the package's timeline. */
+export async function readTextTracks(prepared: Prepared, job: Job): Promise<TextTrack[]> {
+  const { settings } = job;
+  checkLimit(settings.subtitle?.length ?? 0, LIMITS.tracks, "subtitle files", "Give fewer");
+  const tracks = await embeddedTracks(prepared, job);
+  for (const { path, name, language: given, default: isChosen } of settings.subtitle ?? []) {
+    const language = languageTag(given);
+    const cues = await readSubtitleFile(path, { encoding: settings.subtitleEncoding, language, onWarning: job.warn });
+    // A file's times count from the start of the programme, whatever the source's clock says there.
+    tracks.push({
+      cues,
+      offsetSeconds: -(settings.start ?? 0),
+      language,
+      title: name,
+      isDefault: false,
+      isChosen,
+      isForced: false,
+    });
+  }
+  const labels = labelTracks(tracks, "Subtitles", false);
+  const timing = {
+    durationSeconds: durationOf(prepared.plan.timeline),
+    mpegtsTicks: settings.segmentType === "ts" ? TS_START_TICKS : 0,
+  };
+  return tracks.flatMap(({ cues, offsetSeconds, isForced }, place) => {
+    const text = webVtt(cues, { ...timing, offsetSeconds });
+    const content = Buffer.from(text);
+    const id = `subtitles-${place + 1}`;
+    const own = labels[place];
+    return own
+      ? [{ id, ...own, isForced, path: `${id}/${keyOf(text).slice(0, 10)}.vtt`, bytes: content.length, content }]
+      : [];
+  });
+}
+
+async function embeddedTracks({ context, original, survey, plan }: Prepared, { warn }: Job): Promise<FoundTrack[]> {
+  const streams =
+    survey.media.text.length > 0 ? (await listStreams(context, original.path, original.name)).streams : [];
+  const found = await readEmbeddedSubtitles(context, original.path, streams, warn);
+  return survey.media.text.flatMap(({ index, codec, language, title, isDefault, isForced }, place) => {
+    const stream = streams.find((each) => each.index === index);
+    if (stream && !isTextSubtitle(stream)) {
+      warn(
+        `Subtitle track ${place + 1} (${codec}) is left out: it is pictures, not text. Give a text version with --subtitle.`,
+      );
+    }
+    const cues = found.get(index);
+    return cues ? [{ cues, offsetSeconds: -plan.timeline.originSeconds, language, title, isDefault, isForced }] : [];
+  });
+}

@@ -1,0 +1,101 @@
+import { ReelpackError } from "../errors.ts";
+import { inputArgs } from "../ffmpeg/input.ts";
+import { type Listing, mainVideo } from "../ffmpeg/listing.ts";
+import { isError, type LogLine } from "../ffmpeg/log.ts";
+import { type FfmpegContext, outputOf, startFfmpeg } from "../ffmpeg/run.ts";
+import { type Packet, type StreamTiming, TimingTally } from "./timing.ts";
+
+export interface Scan {
+  /** By stream index. A stream with no packets is absent. */
+  streams: Map<number, StreamTiming>;
+  startSeconds: number;
+  endSeconds: number;
+  /** What the demuxer first found wrong. */
+  complaint?: string;
+  /** The clock jumps back, as where two recordings were joined byte by byte. */
+  runsBackwards: boolean;
+}
+
+const KEYFRAME = 1;
+const DISCARDED = 4;
+const NO_TIME = -(2 ** 62);
+const BACKWARD_JUMP_SECONDS = 0.5;
+
+/** Reads every packet's time and size without decoding. Headers can be stale or absent; packets cannot. */
+export async function scanPackets(context: FfmpegContext, path: string, listing: Listing): Promise<Scan> {
+  const video = mainVideo(listing);
+  const streams = listing.streams.filter(
+    (stream) =>
+      stream.codec !== "none" && (stream === video ? stream.width : stream.sampleRate || stream.type === "subtitle"),
+  );
+  const tallies: TimingTally[] = [];
+  const jumps = new Map<number, number>();
+  let complaint: string | undefined;
+  const onLog = (line: LogLine): void => {
+    const [, place, previous, current] =
+      /stream 0:(\d+); previous: (-?\d+), current: (-?\d+)/.exec(line.text) ??
+      /stream; previous()?: (-?\d+), current: (-?\d+)/.exec(line.text) ??
+      [];
+    const stream = Number(place ?? /ost#0:(\d+)/.exec(line.source)?.[1]);
+    if (current) jumps.set(stream, Math.max(jumps.get(stream) ?? 0, Number(previous) - Number(current)));
+    else if (line.source.startsWith(listing.format) && (isError(line) || line.text.startsWith("Packet corrupt")))
+      complaint ??= line.text;
+  };
+  const maps = streams.flatMap(({ index }) => ["-map", `0:${index}`]);
+  const args = [
+    "-copyts",
+    ...inputArgs(path),
+    ...maps,
+    "-c",
+    "copy",
+    "-flush_packets",
+    "0",
+    "-f",
+    "framecrc",
+    "pipe:1",
+  ];
+
+  let rest = "";
+  try {
+    for await (const bytes of outputOf(startFfmpeg(context, args, { onLog }))) {
+      const lines = (rest + bytes.toString("latin1")).split("\n");
+      rest = lines.pop() ?? "";
+      for (const line of lines) {
+        const [, place, top, bottom] = (line.startsWith("#") && /^#tb (\d+): (\d+)\/(\d+)/.exec(line)) || [];
+        if (place)
+          tallies[Number(place)] = new TimingTally(Number(top) / Number(bottom), streams[Number(place)] === video);
+        else if (!line.startsWith("#")) tallies[Number.parseInt(line, 10)]?.add(parsePacket(line));
+      }
+    }
+  } catch (error) {
+    if (!(error instanceof ReelpackError) || error.code !== "ffmpeg-failed" || !complaint) throw error;
+  }
+
+  const timings = new Map<number, StreamTiming>();
+  let runsBackwards = false;
+  for (const [place, { index, type }] of streams.entries()) {
+    const tally = tallies[place];
+    const timing = tally?.finish();
+    if (timing) timings.set(index, timing);
+    if (tally && type !== "subtitle")
+      runsBackwards ||= (jumps.get(place) ?? 0) * tally.tickSeconds > BACKWARD_JUMP_SECONDS;
+  }
+  const all = [...timings.values()];
+  const startSeconds = all.length > 0 ? Math.min(...all.map((timing) => timing.startSeconds)) : 0;
+  const endSeconds = Math.max(startSeconds, ...all.map((timing) => timing.endSeconds));
+  return { streams: timings, startSeconds, endSeconds, complaint, runsBackwards };
+}
+
+/** A line of `framecrc`: stream, dts, pts, duration, size, checksum, and flags unless it is a plain keyframe. */
+function parsePacket(line: string): Packet {
+  const [, dts, pts, ticks, bytes, , flagField] = line.split(",");
+  const flags = flagField?.includes("F=") ? Number(flagField.trim().slice(2)) : KEYFRAME;
+  return {
+    dts: Number(dts) > NO_TIME ? Number(dts) : undefined,
+    pts: Number(pts) > NO_TIME ? Number(pts) : undefined,
+    ticks: Number(ticks),
+    bytes: Number(bytes),
+    isKeyframe: (flags & KEYFRAME) !== 0,
+    isDiscarded: (flags & DISCARDED) !== 0,
+  };
+}
