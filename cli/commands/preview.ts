@@ -4,12 +4,12 @@ import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
 import type { Command } from "commander";
 import { z } from "zod";
+import { readKeyFile, withKeyNumber } from "../../src/encrypt/key-file.ts";
 import { ReelpackError } from "../../src/errors.ts";
 import { packageOptions } from "../../src/options/package.ts";
 import { parseOptions } from "../../src/options/parse.ts";
 import { previewApp } from "../../src/preview/app.ts";
 import { findPackage, type Show } from "../../src/preview/show.ts";
-import { checkFile } from "../../src/probe/check-file.ts";
 import { listen, portOption } from "../../src/server/listen.ts";
 import { addFlags, typedOptions } from "../flags.ts";
 import { Terminal } from "../terminal.ts";
@@ -52,5 +52,5 @@ async function checkPackageFlags(options: object, keyFile: string | undefined): 
     const message = `The option "${idle}" is for packaging a video, and this is a package already. Leave it out.`;
     throw new ReelpackError("invalid-options", message);
   }
-  if (keyFile) await checkFile(keyFile.replaceAll("{n}", "1"));
+  if (keyFile) await readKeyFile(withKeyNumber(keyFile, 1));
 }

@@ -1,5 +1,5 @@
-import { readFile } from "node:fs/promises";
 import { Hono } from "hono";
+import { readKeyFile, withKeyNumber } from "../encrypt/key-file.ts";
 import { isLoopback } from "../server/loopback.ts";
 import { sendAsset, sendPage } from "../server/pages.ts";
 import { asProblem, notFound, Problem } from "../server/problem.ts";
@@ -23,10 +23,10 @@ export function previewApp(show: Show): Hono {
   app.get("/status.json", (c) => c.json(statusOf(show)));
 
   app.get(`${KEY_ROUTE}/:number{\\d+}`, async (c) => {
-    const path = show.keyFile?.replaceAll("{n}", c.req.param("number"));
-    const key = path && (await readFile(path).catch(() => undefined));
+    const path = show.keyFile && withKeyNumber(show.keyFile, Number(c.req.param("number")));
+    const key = path && (await readKeyFile(path).catch(() => undefined));
     if (!key) throw notFound("key");
-    return c.body(key, 200, { "content-type": "application/octet-stream", "cache-control": "no-store" });
+    return c.body(Buffer.from(key), 200, { "content-type": "application/octet-stream", "cache-control": "no-store" });
   });
 
   // The package lies at the top, as it would on a static host.

@@ -11,6 +11,7 @@ import { diskFull, Problem } from "./problem.ts";
 import { checkJobOptions } from "./run-job.ts";
 import type { Scheduler } from "./scheduler.ts";
 import { removeFolder } from "./stored.ts";
+import { Turns } from "./turns.ts";
 
 const DISK_CHECK_BYTES = 16 * 1024 ** 2;
 
@@ -36,7 +37,10 @@ export class Intake {
   readonly #parts: Parts;
   /** The uploads that a request is working on, which no sweep may remove. */
   readonly inUse = new Set<string>();
-  #lastAccepted: Promise<unknown> = Promise.resolve();
+  /** A burst of uploads must start no burst of processes. */
+  readonly #probes = new Turns(3);
+  /** One at a time, so that two requests cannot both take the last place or the same key. */
+  readonly #additions = new Turns(1);
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -87,17 +91,18 @@ export class Intake {
     }
   }
 
-  /**
-   * Gives the new job, or the earlier one with the same idempotency key. One at a time, so that two requests cannot
-   * both take the last place or the same key, and a burst of uploads starts no burst of probes.
-   */
-  accept(arrival: Arrival): Promise<Job> {
-    const accepted = this.#lastAccepted.then(() => this.#accept(arrival));
-    this.#lastAccepted = accepted.catch(() => {});
-    return accepted;
+  /** Gives the new job, or the earlier one with the same idempotency key. */
+  async accept(arrival: Arrival): Promise<Job> {
+    const { folder, settings } = this.#parts;
+    const { id, order, uploadBytes, idempotency } = arrival;
+    await checkJobOptions(id, order, folder, settings);
+    if (uploadBytes !== undefined && !this.withKey(idempotency?.key)) {
+      await this.#probes.run(() => this.#checkMedia(folder.upload(id, inputFileName(order.name)), order.name));
+    }
+    return this.#additions.run(() => this.#add(arrival));
   }
 
-  async #accept({ id, order, uploadBytes, idempotency }: Arrival): Promise<Job> {
+  async #add({ id, order, uploadBytes, idempotency }: Arrival): Promise<Job> {
     const { jobs, folder, scheduler, settings, stopping } = this.#parts;
     stopping.throwIfAborted();
     const earlier = this.withKey(idempotency?.key);
@@ -110,8 +115,6 @@ export class Intake {
     }
     if (earlier) return removeFolder(folder.upload(id)).then(() => earlier);
     this.checkQueue();
-    checkJobOptions(id, order, folder, settings);
-    if (uploadBytes !== undefined) await this.#checkMedia(folder.upload(id, inputFileName(order.name)), order.name);
     const job = await jobs.add({ ...order, id, uploadBytes, idempotency });
     log(settings, "info", "job accepted", { job: id, name: order.name, uploadBytes });
     scheduler.wake();

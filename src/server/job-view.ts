@@ -39,7 +39,7 @@ export function signedFolder(base: string, route: "streams" | "keys", id: string
 export function viewOf(job: Job, base: string, signer: Signer, expiry = signer.nextExpiry()): JobView {
   const { id, name, status, options, result, error, delivery, createdAt, endedAt } = job.record;
   const running = status === "running" ? job.progress : undefined;
-  const playable = result ?? job.live;
+  const playable = status === "running" ? job.live : result;
   const play = signer.sign("play", id, expiry);
   const follow = signer.sign("events", id, expiry);
   const stream = (file?: string): string | null => (file ? signedFolder(base, "streams", id, play) + file : null);

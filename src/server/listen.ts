@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { createServer } from "node:http";
+import { createServer, type IncomingMessage } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import { getRequestListener } from "@hono/node-server";
 import { z } from "zod";
@@ -7,6 +7,7 @@ import { messageOf, ReelpackError, systemCode } from "../errors.ts";
 import { numeric, option } from "../options/values.ts";
 
 const CLOSE_GRACE_MS = 1000;
+const LINGER_MS = 15_000;
 
 export interface Listener {
   url: string;
@@ -19,7 +20,11 @@ export async function listen(
   host: string,
   port: number,
 ): Promise<Listener> {
-  const server = createServer(getRequestListener(app.fetch, { overrideGlobalObjects: false }));
+  const answer = getRequestListener(app.fetch, { overrideGlobalObjects: false, autoCleanupIncoming: false });
+  const server = createServer((request, response) => {
+    response.once("finish", () => discardRest(request));
+    void answer(request, response);
+  });
   // Node would end any upload after 300 s. One that stalls is ended where its body is read.
   server.requestTimeout = 0;
   // Longer than the 60 s of common proxies, which otherwise reuse a connection just as it closes.
@@ -41,6 +46,14 @@ export async function listen(
       server.closeAllConnections();
     },
   };
+}
+
+/** RFC 9112 §9.6: a client that is cut off while it is still sending may never read why it was refused. */
+function discardRest(request: IncomingMessage): void {
+  request.removeAllListeners("data").resume();
+  if (request.complete) return;
+  const timer = setTimeout(() => request.complete || request.destroy(), LINGER_MS).unref();
+  request.once("close", () => clearTimeout(timer));
 }
 
 export function portOption(otherwise: number) {

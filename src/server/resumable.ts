@@ -31,7 +31,7 @@ export class ResumableUploads {
   async create(order: Order, length: number | undefined): Promise<UploadState> {
     const { intake, folder, settings } = this.#service;
     const id = randomUUID();
-    checkJobOptions(id, order, folder, settings);
+    await checkJobOptions(id, order, folder, settings);
     intake.checkQueue();
     intake.checkSize(length ?? 0);
     await intake.checkDisk(length ?? 0);

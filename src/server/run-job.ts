@@ -1,8 +1,8 @@
 import { mkdir } from "node:fs/promises";
 import { sep } from "node:path";
 import { type PackageOptions, packageVideo } from "../index.ts";
-import { packageSchema } from "../options/package.ts";
-import { parseOptions } from "../options/parse.ts";
+import { resolveSettings } from "../options/settings.ts";
+import { checkedOutput } from "../package/destination.ts";
 import type { DataFolder } from "./data-folder.ts";
 import { inputFileName, isEncrypted, type JobRecord, type Order } from "./job.ts";
 import type { Job } from "./job-store.ts";
@@ -40,8 +40,13 @@ function optionsOf(id: string, order: Order, folder: DataFolder, settings: Serve
 }
 
 /** Refuses options that do not go together, before there is a job to fail. */
-export function checkJobOptions(id: string, order: Order, folder: DataFolder, settings: ServerSettings): void {
-  parseOptions(packageSchema, optionsOf(id, order, folder, settings));
+export async function checkJobOptions(
+  id: string,
+  order: Order,
+  folder: DataFolder,
+  settings: ServerSettings,
+): Promise<void> {
+  await checkedOutput(order.input ?? folder.job(id), await resolveSettings(optionsOf(id, order, folder, settings)));
 }
 
 export async function runJob(

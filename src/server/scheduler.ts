@@ -53,6 +53,8 @@ export class Scheduler {
     const settled = work(cancel.signal)
       .catch((error) => log(this.#parts.settings, "error", messageOf(error), { job: job.record.id }))
       .finally(() => {
+        // Not before the record has the result, or viewers would find nothing in between.
+        job.live = undefined;
         this.#busy.delete(job);
         this.wake();
       });
@@ -77,7 +79,6 @@ export class Scheduler {
       const error = { code, message: withoutPaths(message, job.record, folder) };
       outcome = signal.aborted ? { status: "cancelled" } : { status: "failed", error };
     }
-    job.live = undefined;
     // A clean stop is not held against the job.
     if (signal.reason === "stopping") return jobs.update(job, { status: "queued", attempts });
     await this.#end(job, signal.aborted ? { status: "cancelled" } : outcome);
