@@ -1,4 +1,6 @@
+export { writeKeyInfo } from "./encrypt/key-info.ts";
 export { type ErrorCode, ReelpackError } from "./errors.ts";
+export type { KeyProvider, ProvidedKey } from "./options/encryption.ts";
 export type { PackageOptions } from "./options/package.ts";
 export type { Analysis, RenditionReport } from "./package/analysis.ts";
 export type { LivePackage } from "./package/live-package.ts";
@@ -7,6 +9,6 @@ export { type PackagePlan, planPackage } from "./package/plan-package.ts";
 export type { Media } from "./probe/media.ts";
 export { type ProbeOptions, probe } from "./probe/probe.ts";
 export type { Logger, Progress } from "./progress.ts";
+export type { Destination, StoredFile } from "./storage/destination.ts";
 export type { Input } from "./storage/source.ts";
 export { type VerifyOptions, type VerifyReport, verify } from "./verify/verify.ts";
-export type { Destination, StoredFile } from "./storage/destination.ts";
