@@ -1,7 +1,9 @@
+import { isatty } from "node:tty";
 import { messageOf, ReelpackError } from "../errors.ts";
 import type { SourceSettings } from "../options/source.ts";
 import type { Logger } from "../progress.ts";
 import { parseAddress, printable } from "./address.ts";
+import { field } from "./request-failure.ts";
 import type { Spool } from "./spool.ts";
 import { nodePiecesOf, piecesOf, untilAborted } from "./until-aborted.ts";
 
@@ -64,10 +66,12 @@ function copied(name: string, pieces: AsyncIterable<unknown> | Iterable<unknown>
 }
 
 async function* standardInput(signal: AbortSignal): AsyncGenerator<unknown> {
-  if (process.stdin.isTTY) {
+  if (isatty(0)) {
     throw new ReelpackError("invalid-options", 'The input is "-", but nothing is piped in. Pipe a video, or name one.');
   }
-  yield* nodePiecesOf(process.stdin, signal);
+  // Under Deno, a pending read of `process.stdin` cannot be cancelled, and would keep a stopped job alive.
+  const native = field(field(field(globalThis, "Deno"), "stdin"), "readable");
+  yield* native instanceof ReadableStream ? piecesOf(native, signal) : nodePiecesOf(process.stdin, signal);
 }
 
 async function* blobPieces(blob: Blob, signal: AbortSignal): AsyncGenerator<Uint8Array> {

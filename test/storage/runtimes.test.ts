@@ -1,7 +1,9 @@
+import { spawn } from "node:child_process";
 import { createHash, randomBytes } from "node:crypto";
+import { once } from "node:events";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { ROOT, runtimePath, start } from "../support/cli.ts";
+import { ROOT, RUNTIMES, runtimePath, start } from "../support/cli.ts";
 import { oneInFive, startFaultyProxy } from "../support/faulty-proxy.ts";
 import { listen } from "../support/listen.ts";
 import { startS3 } from "../support/s3.ts";
@@ -51,3 +53,14 @@ test.concurrent.each(["deno", "bun"])(
     expect(published.map(digests)).toEqual(jobs.slice(0, 3).map(({ localCopy }) => digests(contentsOf(localCopy))));
   },
 );
+
+test.each(RUNTIMES)("under %s, a job that times out on a silent pipe lets the process end", async (runtime) => {
+  const source = join(ROOT, "cli/main.ts");
+  const entry = { node: [join(ROOT, "dist/cli/main.js")], deno: ["run", "--allow-all", source], bun: [source] }[
+    runtime
+  ];
+  const args = [...entry, "package", "-", "-o", scratch(), "--timeout", "0.5"];
+  const child = spawn(runtimePath(runtime), args, { timeout: 120_000, killSignal: "SIGKILL" });
+  const [[status], stderr] = await Promise.all([once(child, "exit"), child.stderr.toArray()]);
+  expect([status, stderr.join("")]).toEqual([1, expect.stringContaining("ran out of time")]);
+});
