@@ -107,18 +107,12 @@ async function argumentsFor(
   const { job, parts, container, settings } = conversion;
   const copiesVideo = tracks.some(({ type, picture }) => type === "video" && !picture);
   const start = parts.length === 1 ? settings.start : 0;
+  // A copy cannot drop what it reads early, so it starts at the last keyframe that will do.
+  const seekIn = (part: Part): number => (part.isRenumbered ? 0 : copiesVideo ? start : safeSeek(part.listing, start));
   const inputArgs = parts.flatMap((part) => [
     ...(part.video && !copiesVideo ? decoderArgs(part.video) : []),
     ...(job.threads ? ["-threads", String(job.threads)] : []),
-    ...openAt(
-      part,
-      start,
-      part.isRenumbered
-        ? 0
-        : copiesVideo || tracks.every(({ options }) => options.c === "copy")
-          ? start
-          : safeSeek(part.listing, start),
-    ),
+    ...openAt(part, start, seekIn(part)),
   ]);
   const outputArgs = tracks.flatMap(({ from, source, options, soundGraph }, place) => {
     const labels = labelsOf(source);

@@ -40,3 +40,10 @@ export function cannotCopy(kind: string, reason: string): ReelpackError {
     `Cannot copy the ${kind}: ${reason}. Leave out "copy", and it is encoded.`,
   );
 }
+
+/** Refuses a forced copy into a container that holds only the codecs it lists. The others take nearly anything. */
+export function checkCopy({ type, codec }: ListedStream, container: Container): void {
+  const isLenient = ["matroska", "mp4", "mov", "avi", "asf", "wav"].includes(container.muxer);
+  if (isLenient || (type === "video" ? container.video : container.audio)?.includes(codec)) return;
+  throw cannotCopy(type, `${container.name} cannot hold ${codec}`);
+}

@@ -2,7 +2,7 @@ import { ReelpackError } from "../errors.ts";
 import type { ListedStream } from "../ffmpeg/listing.ts";
 import { readFirstPicture } from "../probe/picture.ts";
 import type { Container } from "./containers.ts";
-import { cannotCopy, fitsAsItIs, subtitleCodec, tagFor } from "./copying.ts";
+import { cannotCopy, checkCopy, fitsAsItIs, subtitleCodec, tagFor } from "./copying.ts";
 import { audioEncoding, encoderFor, type StreamOptions, videoOptions } from "./encoders.ts";
 import type { Job } from "./job.ts";
 import type { MappedInput } from "./mapping-inputs.ts";
@@ -40,6 +40,7 @@ export async function streamOptions(
     throw cannotCopy(source.type, "a bitrate, CRF, channel count or sample rate needs it encoded");
   const isEnough = !isChanged && from === undefined && to === undefined && fitsAsItIs(source, input.listing, container);
   if (codec === "copy" || (!codec && isEnough && container.freeTiming)) {
+    checkCopy(source, container);
     return { c: "copy", ...tagFor(source.codec, container), bsf: keepPackets(isVideo ? undefined : from, to) };
   }
 

@@ -44,11 +44,11 @@ export async function pictureGraph(
   const look = lookOf(model, isGif);
   const effects = await resolveEffects(given, job, look);
   const asked = frameRateAfter(effects);
-  let frameRate = asked ? asFraction(asked) : steadyRate(model);
-  if (isGif && frameRate.frames > FASTEST_GIF_RATE * frameRate.seconds) frameRate = asFraction(FASTEST_GIF_RATE);
-
   const [part] = parts;
   const isWhole = parts.length === 1 && !clip.start && !clip.duration && !part?.isRenumbered;
+  let frameRate = asked ? asFraction(asked) : steadyRate(model, isWhole);
+  if (isGif && frameRate.frames > FASTEST_GIF_RATE * frameRate.seconds) frameRate = asFraction(FASTEST_GIF_RATE);
+
   const keepsTimes =
     isWhole && (container.freeTiming || isGif) && !isSteady(model.timing) && !asked && !hasFunction(effects);
   const end = clip.duration ? [`trim=end_frame=${framesIn(clip.duration, frameRate)}`] : [];
@@ -103,10 +103,10 @@ export function forEncoder(
   return { filters: filters.join(), options };
 }
 
-/** Unlike a stream, a file may keep a very high or very low rate. */
-function steadyRate({ timing, stream, picture }: Filmed): FrameRate {
+/** Unlike a stream, a file may keep a very high rate, and a very low one unless it is cut between two frames. */
+function steadyRate({ timing, stream, picture }: Filmed, isWhole: boolean): FrameRate {
   const own = 1 / timing.usualStepSeconds;
-  const isExtreme = Number.isFinite(own) && isSteady(timing) && (own > 61 || own < 2);
+  const isExtreme = Number.isFinite(own) && isSteady(timing) && (own > 61 || (isWhole && own < 2));
   return isExtreme ? asFraction(own, 0.002) : chooseFrameRate(timing, stream.frameRate, picture.interlacing !== "none");
 }
 
@@ -127,7 +127,7 @@ function onGrid(part: Part, video: Filmed, zeroAt: number, rate: FrameRate): str
   const steps = (video.picture.firstSeconds - part.listing.startSeconds - zeroAt) * perSecond(rate);
   const offGrid = (steps - Math.round(steps)) / perSecond(rate);
   const times = part.isRenumbered
-    ? `N/(${fraction(steadyRate(video))})/TB-${zeroAt}/TB`
+    ? `N/(${fraction(steadyRate(video, true))})/TB-${zeroAt}/TB`
     : `PTS-(${offGrid.toFixed(6)})/TB`;
   return ["settb=AVTB", `setpts=${times}`, `fps=${fraction(rate)}:start_time=0`];
 }

@@ -2,7 +2,7 @@ import { ReelpackError } from "../errors.ts";
 import type { ListedStream } from "../ffmpeg/listing.ts";
 import type { FrameRate } from "../plan/frame-rate.ts";
 import type { Container } from "./containers.ts";
-import { cannotCopy, fitsAsItIs, isMp4, subtitleCodec, tagFor } from "./copying.ts";
+import { cannotCopy, checkCopy, fitsAsItIs, isMp4, subtitleCodec, tagFor } from "./copying.ts";
 import { audioEncoding, encoderFor, type StreamOptions, videoOptions } from "./encoders.ts";
 import type { Job } from "./job.ts";
 import type { ConvertSettings } from "./options.ts";
@@ -37,7 +37,7 @@ function reasonToEncode({ parts, settings }: Conversion, changes: Record<string,
   if (parts.length > 1) return "files are joined by encoding them";
   const [changed] = Object.entries(changes).find(([, value]) => value !== undefined && value !== 0) ?? [];
   if (changed) return `${changed} needs it encoded`;
-  return parts[0].isRenumbered && settings.start ? "its times cannot be trusted" : undefined;
+  return parts[0].isRenumbered && settings.start ? "the input's times cannot be trusted" : undefined;
 }
 
 /** Nothing asked for stands in the way of copying every packet. */
@@ -68,6 +68,7 @@ export async function videoTrack(conversion: Conversion): Promise<Track | undefi
   const hidesFrames = (timing.keyframeSeconds[0] ?? Infinity) < timing.startSeconds - 1e-3 && !isMp4(container);
   const isEnough = !reason && isPlain(conversion) && !hidesFrames && fitsAsItIs(stream, parts[0].listing, container);
   if (videoCodec === "copy" || (isEnough && !videoCodec)) {
+    checkCopy(stream, container);
     const options = { c: "copy", ...tagFor(stream.codec, container), bsf: keepPackets(undefined, settings.duration) };
     return { type: "video", from: `0:${stream.index}`, source: stream, options };
   }
@@ -99,19 +100,12 @@ export function audioTracks(conversion: Conversion, rate: FrameRate | undefined)
 
   return (keepsAll ? all : [main]).map((source): Track => {
     const from = `0:${source.index}`;
-    const isEnough = !reason && isPlain(conversion) && fitsAsItIs(source, parts[0].listing, container);
-    // A copied video starts at the keyframe before the clip, and its sound must start with it.
-    if (
-      audioCodec === "copy" ||
-      (!audioCodec &&
-        (isEnough || (settings.videoCodec === "copy" && !reason && fitsAsItIs(source, parts[0].listing, container))))
-    ) {
-      return {
-        type: "audio",
-        from,
-        source,
-        options: { c: "copy", bsf: keepPackets(rate && settings.start ? 0 : undefined, settings.duration) },
-      };
+    // A copied video may start at the keyframe before the clip, and then its sound must start there too.
+    const mayCopy = !reason && (isPlain(conversion) || settings.videoCodec === "copy");
+    if (audioCodec === "copy" || (!audioCodec && mayCopy && fitsAsItIs(source, parts[0].listing, container))) {
+      checkCopy(source, container);
+      const bsf = keepPackets(settings.start && settings.videoCodec !== "copy" ? 0 : undefined, settings.duration);
+      return { type: "audio", from, source, options: { c: "copy", bsf } };
     }
     const { options, filter } = audioEncoding(encoderFor(audioCodec ?? usual, job.ffmpeg), source, {
       bitrate,
