@@ -86,6 +86,10 @@ export class Player {
     for (const event of ["LEVEL_SWITCHED", "AUDIO_TRACK_SWITCHED", "SUBTITLE_TRACK_SWITCH"]) {
       hls.on(Hls.Events[event], () => this.#showPickers());
     }
+    // A paused video keeps the old rung's picture until it seeks.
+    hls.on(Hls.Events.BUFFER_FLUSHED, () => {
+      if (this.#video.paused) this.#video.currentTime += 0;
+    });
     hls.attachMedia(this.#video);
     hls.loadSource(new URL(url, document.baseURI).href);
     await new Promise((resolve) => hls.once(Hls.Events.MANIFEST_PARSED, resolve));

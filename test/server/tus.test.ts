@@ -41,7 +41,7 @@ test("an upload that is broken off goes on after a restart, and becomes the job 
 
   const second = await testServer({ token: "t", dataDir: first.dataDir });
   await tusUpload(bytes, { headers, uploadUrl: `${second.url}/uploads/${id}` });
-  const job = await second.ended(id);
+  const job = await second.finished(id);
   expect(job).toMatchObject({ status: "done", name: "résumé.mp4" });
   expect(await framesAt(job.hls)).toBe(50);
   const received = /^reelpack_upload_bytes_total (\d+)/m.exec(await (await second.call("/metrics")).text())[1];

@@ -44,7 +44,7 @@ export function clientOf(url, token) {
         body: JSON.stringify(json),
       }),
     packaged: async (fields) => (await upload({ ...fields, query: "?wait=true" })).json(),
-    ended: (id) => eventually(() => job(id).then((now) => now.endedAt && now)),
+    finished: (id) => eventually(() => job(id).then((now) => now.endedAt && now)),
   };
 }
 

@@ -1,0 +1,41 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { Hono } from "hono";
+import { expect, test } from "vitest";
+import { listen } from "../../src/server/listen.ts";
+import { serverOptions } from "../../src/server/options.ts";
+import { ROOT } from "../support/cli.ts";
+import { runExamples } from "../support/docs.ts";
+
+async function freePort() {
+  const listener = await listen(new Hono(), "127.0.0.1", 0);
+  await listener.close();
+  return new URL(listener.url).port;
+}
+
+test("the examples of the server's page run", async () => {
+  const replace = { 8080: await freePort() };
+  const { outputs } = await runExamples("docs/server.md", { replace, env: { REELPACK_MIN_FREE_DISK: "0" } });
+  expect(outputs[0]).toContain('"status":"done"');
+  expect(outputs[1]).toContain("status: 'ok'");
+});
+
+test("the examples of the preview's page run", async () => {
+  const [first, second] = await Promise.all([freePort(), freePort()]);
+  const { outputs } = await runExamples("docs/preview.md", {
+    replace: {
+      "port 8081": `port ${first}`,
+      ":8081": `:${first}`,
+      "port 8082": `port ${second}`,
+      ":8082": `:${second}`,
+    },
+  });
+  expect(outputs[0]).toContain("#EXT-X-STREAM-INF");
+  expect(outputs[1]).toContain('"name":"talk.mp4"');
+});
+
+test("the server's page names every flag", () => {
+  const page = readFileSync(join(ROOT, "docs", "server.md"), "utf8");
+  const flags = Object.values(serverOptions).flatMap((schema) => schema.meta().flag?.split(" ")[0] ?? []);
+  expect(flags.filter((flag) => !page.includes(`\`${flag}\``))).toEqual([]);
+});
