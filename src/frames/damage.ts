@@ -14,16 +14,26 @@ const STATES_LENGTH = ["avi", "flv", "asf", "mxf", "mp3", "flac", "wav", "aiff",
 
 /** Watches one decode's log for signs that the file is cut short or its frames are wrong. */
 export class DamageWatch {
-  /** ffmpeg's first complaint. */
-  sign: string | undefined;
+  /** ffmpeg's first complaint of the container, and of a decoded frame. */
+  cut: string | undefined;
+  brokenFrame: string | undefined;
   #openEnded = false;
 
   readonly onLog = ({ source, text }: LogLine): void => {
     this.#openEnded ||= NO_STATED_LENGTH.test(text);
     if (this.#openEnded) return;
-    if (source.includes("mjpeg") && JPEG_CUT_SHORT.test(text)) this.sign ??= "a picture breaks off";
-    this.sign ??= (CUT_SHORT.exec(text) ?? BROKEN_FRAME.exec(text))?.[0].toLowerCase();
+    if (source.includes("mjpeg") && JPEG_CUT_SHORT.test(text)) this.brokenFrame ??= "a picture breaks off";
+    this.cut ??= CUT_SHORT.exec(text)?.[0].toLowerCase();
+    this.brokenFrame ??= BROKEN_FRAME.exec(text)?.[0].toLowerCase();
   };
+}
+
+/**
+ * Whole recordings of these kinds draw complaints too: a browser stops in the middle of a block, and the packet
+ * counters of a transport stream jump where parts were joined. Neither promises a length.
+ */
+export function mayBeRagged({ format, statedSeconds }: Listing): boolean {
+  return format === "mpegts" || (format === "matroska" && statedSeconds === undefined);
 }
 
 /** ffmpeg says nothing when a file of these formats is cut between two packets, so its header is held against it. */

@@ -1,6 +1,6 @@
 import { ReelpackError, throwIfAborted } from "../errors.ts";
 import type { FfmpegProcess } from "../ffmpeg/run.ts";
-import { brokenPromise, DamageWatch } from "./damage.ts";
+import { brokenPromise, DamageWatch, mayBeRagged } from "./damage.ts";
 import { ByteReader } from "./pipe/byte-reader.ts";
 import { NutEnded, type NutPacket, NutReader, type NutStream } from "./pipe/nut.ts";
 import type { Source } from "./source.ts";
@@ -45,9 +45,9 @@ export class Decoder {
     return this.#nut.stream;
   }
 
-  /** Complete only after the last packet. */
-  get damage(): string | undefined {
-    return this.#damage.sign;
+  /** Certain only once ffmpeg has gone. */
+  get hasBrokenFrames(): boolean {
+    return this.#damage.brokenFrame !== undefined;
   }
 
   /** The packet that `take` will take. There is none only once ffmpeg has ended well. */
@@ -82,9 +82,12 @@ export class Decoder {
   async checkWhole(): Promise<void> {
     if (this.#checked) return;
     this.#checked = true;
-    const { file, context, reportDamage } = this.#source;
-    const sign = this.#damage.sign ?? (file && (await brokenPromise(file, context)));
+    const { name, file, context, reportDamage } = this.#source;
+    const { cut, brokenFrame } = this.#damage;
+    const isRagged = file && mayBeRagged(file.listing);
+    const sign = (isRagged ? undefined : cut) ?? brokenFrame ?? (file && (await brokenPromise(file, context)));
     if (sign) reportDamage(sign);
+    else if (cut) context.logger?.warn?.(`${name} has a cut or malformed block (${cut}). All that decodes was read.`);
   }
 
   stop(): Promise<void> {

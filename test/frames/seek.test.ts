@@ -5,9 +5,9 @@ import { findSeekPoint } from "../../src/frames/video/seek.ts";
 function videoWhere(isCorruptFrom) {
   const decodeTimes = (input) => {
     let seconds = Math.floor(Number(input.at(-1) ?? 0));
-    const damage = isCorruptFrom(seconds) ? "corrupt decoded frame" : undefined;
+    const hasBrokenFrames = isCorruptFrom(seconds);
     return {
-      damage,
+      hasBrokenFrames,
       peek: async () => (seconds < 60 ? { seconds } : undefined),
       take: async () => seconds++,
       stop() {},
@@ -21,7 +21,7 @@ test("a jump that gives corrupt frames is tried again from further back", async 
     30.5,
     videoWhere((from) => from > 20),
   );
-  expect([Number(point.input.at(-1)), point.after]).toEqual([18.501, ["trim=start_pts=30000000"]]);
+  expect([Number(point.input.at(-1)), point.after]).toEqual([18.5, ["trim=start_pts=30000000"]]);
 });
 
 test("when every jump gives corrupt frames, decoding starts at the top", async () => {

@@ -42,6 +42,12 @@ test.each([
   expect(largestDifference(frames[0].data, [200, 50, 100])).toBeLessThanOrEqual(4);
 });
 
+test("the first frame of an AVI is shown at zero", async () => {
+  const path = join(scratch(), "a.avi");
+  await save(path, Array(9).fill(flatPicture([0, 0, 0])));
+  expect((await load(path)).frames.map(({ time }) => time)).toEqual(range(9).map((n) => n / 25));
+});
+
 test("HD is stored and tagged as BT.709, at an exact fractional rate", async () => {
   const path = join(scratch(), "hd.mp4");
   await save(path, Array(2).fill({ ...flatPicture([100, 50, 200], 1280, 16), pixelFormat: "bgr24" }), {

@@ -12,6 +12,8 @@ export interface Container {
   losslessCodec?: Codec;
   /** The encoders for its sound: the usual one, and the one for `lossless`. */
   audio?: { usual: string; lossless: string };
+  /** It stores no presentation times, so reordered frames would play late. */
+  lacksTimes?: boolean;
   args: readonly string[];
 }
 
@@ -35,6 +37,7 @@ const CONTAINERS: Record<string, Container> = {
   ".webm": { codecs: ["vp9", "av1"], losslessCodec: "vp9", audio: { usual: "libopus", lossless: "libopus" }, args: [] },
   ".avi": {
     codecs: ["h264", "ffv1"],
+    lacksTimes: true,
     losslessCodec: "ffv1",
     audio: { usual: "libmp3lame", lossless: "pcm_s16le" },
     args: [],
@@ -97,7 +100,11 @@ export function chooseEncoding(path: string, settings: VideoWriteSettings): Enco
 }
 
 /** The filters and the encoder for frames of this shape. */
-export function encodeArgs({ codec }: Encoding, shape: PictureShape, settings: VideoWriteSettings): string[] {
+export function encodeArgs(
+  { codec, container }: Encoding,
+  shape: PictureShape,
+  settings: VideoWriteSettings,
+): string[] {
   if (codec === "gif") return ["-vf", `${toRgb(shape)},${OWN_PALETTE}`, "-c:v", "gif"];
   if (codec === "ffv1") return [...storeExactly(shape, codec), "-c:v", "ffv1", "-level", "1"];
   const { encoder, crf, speedFlag, speeds } = CODECS[codec];
@@ -114,7 +121,8 @@ export function encodeArgs({ codec }: Encoding, shape: PictureShape, settings: V
   const stored = isX26x && isOdd(shape) ? "yuv444p" : "yuv420p";
   // Apple's players take HEVC only under this tag.
   const hevc = codec === "hevc" ? ["-tag:v", "hvc1", "-x265-params", "log-level=error"] : [];
-  return [...storeAsYuv(shape, stored), "-c:v", encoder, ...speed, ...quality, ...hevc];
+  const order = container.lacksTimes ? ["-bf", "0"] : [];
+  return [...storeAsYuv(shape, stored), "-c:v", encoder, ...speed, ...quality, ...hevc, ...order];
 }
 
 /** A filter that gives RGB with the right matrix, and keeps alpha. */

@@ -5,6 +5,8 @@ import { type ColorMatrix, ffmpegPixelFormat, type PixelFormat, usualMatrix } fr
 
 // Matroska rounds times to milliseconds, so a frame that is due on a slot may be stamped just after it.
 const SLOT_SLACK_MICROSECONDS = 999;
+// Browsers stamp some frames alike. A microsecond between them lets a seek tell them apart.
+const DISTINCT_TIMES = "setpts='if(lte(PTS,PREV_OUTPTS),PREV_OUTPTS+1,PTS)'";
 
 export function microseconds(seconds: number): number {
   return Math.round(seconds * 1e6);
@@ -12,7 +14,7 @@ export function microseconds(seconds: number): number {
 
 /** Puts frames on a clock of microseconds. With a rate, frame n is the picture on screen at `startTime + n / rate`. */
 export function timeFilters({ frameRate, startTime }: { frameRate?: number; startTime?: number }): string[] {
-  const clock = ["settb=AVTB", `setpts=${steadyClock("40000")}`];
+  const clock = ["settb=AVTB", `setpts=${steadyClock("40000")}`, DISTINCT_TIMES];
   if (!frameRate) return clock;
   const origin = startTime === undefined ? "STARTPTS" : `(${microseconds(startTime)})`;
   return [

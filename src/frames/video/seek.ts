@@ -35,35 +35,36 @@ const FROM_THE_START: SeekPoint = { input: [], before: [], after: [] };
  */
 export async function findSeekPoint(seconds: number, video: Seekable): Promise<SeekPoint> {
   if (seconds <= video.startTime) return FROM_THE_START;
-  // Matroska rounds times to milliseconds: a seek to n / rate must still give frame n.
-  const target = seconds + Math.min(0.001, 0.25 / (video.frameRate || 25));
   for (const lead of JUMPABLE_FORMATS.includes(video.format) ? LEADS_SECONDS : []) {
-    if (target - lead <= video.startTime) break;
+    if (seconds - lead <= video.startTime) break;
     // The time is on the file's own clock, and the trimming is ours.
-    const input = ["-seek_timestamp", "1", "-noaccurate_seek", "-ss", (target - lead).toFixed(6)];
-    const { point, isDamaged } = await tryDecode({ input, before: [FROM_FIRST_KEYFRAME] }, target, video);
+    const input = ["-seek_timestamp", "1", "-noaccurate_seek", "-ss", (seconds - lead).toFixed(6)];
+    const { point, isDamaged } = await tryDecode({ input, before: [FROM_FIRST_KEYFRAME] }, seconds, video);
     if (point && !isDamaged) return point;
   }
-  return (await tryDecode(FROM_THE_START, target, video)).point ?? FROM_THE_START;
+  return (await tryDecode(FROM_THE_START, seconds, video)).point ?? FROM_THE_START;
 }
 
 async function tryDecode(
   { input, before }: Omit<SeekPoint, "after">,
-  target: number,
+  seconds: number,
   video: Seekable,
 ): Promise<{ point?: SeekPoint; isDamaged: boolean }> {
+  // Matroska rounds times to milliseconds: a seek to n / rate must still give frame n.
+  const target = seconds + Math.min(0.001, 0.25 / (video.frameRate || 25));
   const decoder = video.decodeTimes(input, before);
   let shown: number | undefined;
   let isLast = true;
   for (let packet = await decoder.peek(); packet; packet = await decoder.peek()) {
-    if (packet.seconds <= target) shown = packet.seconds;
+    const isExact = shown !== undefined && microseconds(shown) === microseconds(seconds);
+    if (packet.seconds <= target && !isExact) shown = packet.seconds;
     else isLast = false;
     if (packet.seconds > target + TRIAL_SECONDS) break;
     await decoder.take();
   }
   // Its log is whole only once it has gone.
   await decoder.stop();
-  const isDamaged = decoder.damage !== undefined;
+  const isDamaged = decoder.hasBrokenFrames;
   if (shown === undefined) return { isDamaged };
   const end = Math.max(shown + 1 / (video.frameRate || 25), video.startTime + (video.duration ?? 0));
   const first = isLast && target >= end ? target : shown;
