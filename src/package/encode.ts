@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import { runAudioTask } from "../encode/audio-task.ts";
 import { Encoding } from "../encode/encoding.ts";
 import { slotsFor } from "../encode/machine.ts";
@@ -5,13 +6,15 @@ import { SegmentBoard } from "../encode/segment-board.ts";
 import type { TaskPlace, TaskRunner } from "../encode/task-control.ts";
 import { runVideoTask } from "../encode/video-task.ts";
 import { inputArgs } from "../ffmpeg/input.ts";
+import { keyOf } from "../plan/key.ts";
 import { durationOf, segmentCount } from "../plan/timeline.ts";
 import type { Source } from "../storage/source.ts";
 import type { Job } from "./job.ts";
 import type { Prepared } from "./prepare.ts";
 
 /** Starts to encode what the work folder lacks. */
-export async function startEncoding({ context, source, dubs, store, plan }: Prepared, job: Job): Promise<Encoding> {
+export async function startEncoding(prepared: Prepared, job: Job): Promise<Encoding> {
+  const { context, source, dubs, store, plan } = prepared;
   const { settings, machine, signal } = job;
   const placeOf = ({ path, name }: Source): TaskPlace => ({ ...context, input: inputArgs(path), name });
   const rungs = plan.video?.rungs ?? [];
@@ -21,7 +24,7 @@ export async function startEncoding({ context, source, dubs, store, plan }: Prep
     slots: slotsFor(machine, rungs),
     run: (task, control) => runVideoTask(task, placeOf(source), control),
   };
-  const runner = local;
+  const runner = (await queueRunner(prepared, board, job)) ?? local;
 
   const encoding = new Encoding(plan, board, {
     ...{ cores: machine.cores, runner, local, signal, onWarning: job.warn },
@@ -33,4 +36,26 @@ export async function startEncoding({ context, source, dubs, store, plan }: Prep
   job.report("encode", 0, 0);
   encoding.start();
   return encoding;
+}
+
+/** The workers, if there is a queue and video to encode. */
+async function queueRunner(
+  { context, source, plan: { video, timeline } }: Prepared,
+  board: SegmentBoard,
+  { settings, signal, warn, atEnd }: Job,
+): Promise<TaskRunner | undefined> {
+  const { queue, output = process.cwd() } = settings;
+  const rungs = video?.rungs.filter(({ encoder }) => encoder !== "copy") ?? [];
+  if (!queue || !video || rungs.length === 0) return undefined;
+  const { openQueueRunner } = await import("../queue/runner.ts");
+  return openQueueRunner({
+    ...{ source, signal, onWarning: warn, onSegment: board.add },
+    settings: { ...settings, queue },
+    // Nothing tells whether a destination object is the one that an earlier run had.
+    jobKey: keyOf(source.identity, typeof output === "string" || output instanceof URL ? String(output) : randomUUID()),
+    seconds: durationOf(timeline),
+    demands: { rungs, effects: video.effects, picture: video.picture },
+    ffmpegVersion: context.ffmpeg.version,
+    atEnd: (cleanUp) => atEnd(async () => cleanUp()),
+  });
 }

@@ -1,0 +1,63 @@
+import { Redis } from "ioredis";
+import { messageOf, ReelpackError } from "../errors.ts";
+
+const CONNECT_DEADLINE_MS = 10_000;
+const RECONNECT_MS = 500;
+const FAREWELL_DEADLINE_MS = 3000;
+
+/** Fails at once if Redis is not there. From then on the client outlasts any outage, and its commands wait. */
+export async function connectRedis(address: string): Promise<Redis> {
+  const host = hostOf(address);
+  let wasReady = false;
+  let failure: unknown;
+  const redis = new Redis(address, {
+    lazyConnect: true,
+    maxRetriesPerRequest: null,
+    retryStrategy: () => (wasReady ? RECONNECT_MS : null),
+  });
+  redis.on("error", (error: unknown) => {
+    failure ??= error;
+  });
+  const deadline = setTimeout(() => {
+    failure ??= new Error("it does not answer");
+    redis.disconnect();
+  }, CONNECT_DEADLINE_MS);
+  try {
+    await redis.connect();
+    // A database number that Redis lacks is only an event, and the client would go on in database 0.
+    if (failure) throw failure;
+    wasReady = true;
+    return redis;
+  } catch (error) {
+    redis.disconnect();
+    // No cause: ioredis hangs the failed command on its error, password and all.
+    const reason = messageOf(failure ?? error) || "the connection was refused";
+    if (/^(NOAUTH|WRONGPASS|NOPERM)/.test(reason)) {
+      const message = `The Redis at ${host} refuses the user or password. Write --queue redis://user:password@host.`;
+      throw new ReelpackError("access-denied", message);
+    }
+    throw new ReelpackError("queue-failed", `Cannot use the Redis at ${host}: ${reason}. Start it, or mend --queue.`);
+  } finally {
+    clearTimeout(deadline);
+  }
+}
+
+/** The part of a Redis address that is safe to print. */
+export function hostOf(address: string): string {
+  const host = URL.canParse(address) && new URL(address).host;
+  if (host) return host;
+  const form = "redis://user:password@host:6379, with special characters escaped";
+  throw new ReelpackError("invalid-options", `The --queue address is not valid. Write ${form}.`);
+}
+
+/** Waits for a last word to Redis, but not for a Redis that is down. */
+export function briefly(farewell: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const end = (): void => {
+      clearTimeout(deadline);
+      resolve();
+    };
+    const deadline = setTimeout(end, FAREWELL_DEADLINE_MS);
+    farewell.then(end, end);
+  });
+}
