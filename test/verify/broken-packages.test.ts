@@ -220,3 +220,12 @@ test("whatever bytes of whatever file are changed, there is a report and no cras
     { numRuns: 100 },
   );
 });
+
+test("each period of an MPD is held to its own length", async () => {
+  const copy = copyOf(packages.mp4);
+  copy.replace(MPD, /<Period[^>]*>(.*)<\/Period>/s, '<Period duration="PT7S">$1</Period><Period>$1</Period>');
+  copy.replace(MPD, /PresentationDuration="[^"]+"/, 'PresentationDuration="PT14S"');
+  expect(await faultsOf(copy.path(MPD))).toBe("");
+  copy.replace(MPD, "PT14S", "PT16S");
+  expect(await faultsOf(copy.path(MPD))).toMatch(/^duration \| manifest.mpd period 2 .*lasts 9 s/);
+});
