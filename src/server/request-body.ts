@@ -60,6 +60,7 @@ export function parseJson(text: string, what: string): unknown {
   try {
     return JSON.parse(text.trim());
   } catch (error) {
-    throw new Problem(400, "invalid-json", `${what} is not valid JSON: ${messageOf(error)}.`);
+    const cause = text.includes("\0") ? "it looks like UTF-16. Save it as UTF-8" : messageOf(error);
+    throw new Problem(400, "invalid-json", `${what} is not valid JSON: ${cause}.`);
   }
 }

@@ -8,9 +8,9 @@ import { launchBrowser } from "../support/browser.ts";
 import { runCli } from "../support/cli.ts";
 import { numberedClip } from "../support/clips.ts";
 import { ffmpeg } from "../support/ffmpeg.ts";
-import { endlessClip, frameShownAt, openPage, playedPast } from "../support/player-page.ts";
 import { scratch } from "../support/scratch.ts";
 import { startListening } from "../support/server.ts";
+import { endlessClip, frameShownAt, openPage, playedPast } from "../support/web-page.ts";
 
 const browser = await launchBrowser();
 afterAll(() => browser.close());
@@ -42,7 +42,7 @@ test.each(["hls", "dash"])("a package in %s plays, with pickers, thumbnails and 
     await expect.poll(() => video.evaluate((own) => own.videoHeight), { timeout: 60_000 }).toBe(height);
   }
   const dub = page.waitForResponse(
-    (response) => /de.*\.m4s$/.test(response.url()) && response.request().method() === "GET",
+    (response) => /audio-2\/.*\.m4s$/.test(response.url()) && response.request().method() === "GET",
   );
   await page.getByLabel("Audio").selectOption({ label: "<i>Deutsch" });
   await dub;

@@ -2,8 +2,8 @@ import { readFileSync } from "node:fs";
 import { afterAll, expect, test } from "vitest";
 import { launchBrowser } from "../support/browser.ts";
 import { colourClip } from "../support/clips.ts";
-import { endlessClip, frameShownAt, openPage, playedPast } from "../support/player-page.ts";
 import { QUICK, testServer } from "../support/server.ts";
+import { endlessClip, frameShownAt, openPage, playedPast } from "../support/web-page.ts";
 
 const browser = await launchBrowser();
 afterAll(() => browser.close());
