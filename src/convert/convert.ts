@@ -14,7 +14,7 @@ import { imagesOf, runJob } from "./job.ts";
 import { type ConvertOptions, type ConvertSettings, convertSchema } from "./options.ts";
 import { openPart, type Part } from "./part.ts";
 import { finish, type WrittenStream, writtenStream } from "./result.ts";
-import { openAt, safeSeek } from "./seek.ts";
+import { cutArgs, openAt, safeSeek } from "./seek.ts";
 import { carriedTagArgs, labelArgs, labelsOf, tagArgs } from "./tags.ts";
 import { audioTracks, type Conversion, subtitleTracks, type Track, videoTrack } from "./tracks.ts";
 import { decoderArgs } from "./upright.ts";
@@ -138,6 +138,8 @@ async function argumentsFor(
     outputArgs.push(...outputs);
   }
   outputArgs.push(
+    // A join is trimmed by its filters. A copied video needs the frames back to its keyframe.
+    ...(parts.length === 1 ? cutArgs(start > 0 && !copiesVideo, settings.duration) : []),
     ...[...carriedTagArgs(conversion), ...tagArgs(job, settings.metadata, container)],
     ...(job.threads ? ["-filter_complex_threads", String(job.threads)] : []),
     ...["-f", container.muxer, ...(container.args ?? []), ...extraArgs(settings.ffmpegOption), "-y", fileAddress(path)],

@@ -11,7 +11,7 @@ import { attachmentArgs } from "./cover.ts";
 import { extraArgs, forStream } from "./encoders.ts";
 import { type Job, runJob } from "./job.ts";
 import { threeLetterCode } from "./language-code.ts";
-import { type MappedInput, openMappedInput, selectStream } from "./mapping-inputs.ts";
+import { clippedSubtitles, type MappedInput, openMappedInput, selectStream } from "./mapping-inputs.ts";
 import { type MappingOptions, mappingSchema, type OutputSettings } from "./mapping-options.ts";
 import { streamOptions } from "./mapping-streams.ts";
 import { finish, type WrittenStream, writtenStream } from "./result.ts";
@@ -81,8 +81,7 @@ class OpenedInputs {
   readonly #keys: string[] = [];
   endSeconds = 0;
 
-  placeOf(input: MappedInput, use: "copy" | "decode"): number {
-    const args = input.args(use);
+  placeOf(input: MappedInput, args: readonly string[]): number {
     const key = JSON.stringify(args);
     this.endSeconds = Math.max(this.endSeconds, input.endSeconds ?? 0);
     if (!this.#keys.includes(key)) {
@@ -118,8 +117,11 @@ async function planOutput(
       title: wanted.title ?? own.title,
       disposition: wanted.disposition ?? own.disposition.filter((name) => name !== "default" || !yields),
     };
-    const from = opened.placeOf(input, options.c === "copy" ? "copy" : "decode");
-    args.push("-map", `${from}:${source.index}`, ...forStream(place, options), ...labelArgs(place, labels, container));
+    const isClipped = source.type === "subtitle" && (input.from !== undefined || input.to !== undefined);
+    const from = isClipped
+      ? `${opened.placeOf(input, await clippedSubtitles(job, input, source))}:0`
+      : `${opened.placeOf(input, input.args(options.c === "copy" ? "copy" : "decode"))}:${source.index}`;
+    args.push("-map", from, ...forStream(place, options), ...labelArgs(place, labels, container));
     streams.push(
       writtenStream({
         type: source.type === "video" || source.type === "audio" ? source.type : "subtitle",

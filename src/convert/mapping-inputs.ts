@@ -1,14 +1,15 @@
-import { open, writeFile } from "node:fs/promises";
+import { mkdtemp, open, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { ReelpackError } from "../errors.ts";
 import { fileAddress } from "../ffmpeg/input.ts";
 import { type ListedStream, type Listing, listStreams } from "../ffmpeg/listing.ts";
+import { runFfmpeg } from "../ffmpeg/run.ts";
 import { MAX_SUBTITLE_BYTES, parseSubtitles } from "../subtitles/parse.ts";
 import { webVtt } from "../subtitles/webvtt.ts";
 import { readTextFile } from "../text/read-text.ts";
 import type { Job } from "./job.ts";
 import type { InputSettings, StreamSettings } from "./mapping-options.ts";
-import { openAt, safeSeek } from "./seek.ts";
+import { cutArgs, openAt, safeSeek } from "./seek.ts";
 
 /** An input of a mapping. Times are on the output's clock. */
 export interface MappedInput {
@@ -49,11 +50,31 @@ export async function openMappedInput(job: Job, settings: InputSettings, place: 
     );
   }
   const skipped = start + Math.max(0, -offset);
+  // With `-copyts`, ffmpeg ends a copy when its shifted time reaches this, plus the seek, plus the file's start.
+  const copyUntil = window.to === undefined ? [] : ["-t", (window.to - skipped - listing.startSeconds).toFixed(6)];
   return {
     ...{ path, name, listing, ...window },
     endSeconds: seconds ? offset + Math.min(seconds - start, duration ?? Infinity) : window.to,
-    args: (use) => openAt({ path, listing }, start - offset, use === "copy" ? skipped : safeSeek(listing, skipped)),
+    args: (use) =>
+      use === "copy"
+        ? [...copyUntil, ...openAt({ path, listing }, start - offset, skipped)]
+        : openAt({ path, listing }, start - offset, safeSeek(listing, skipped)),
   };
+}
+
+/** ffmpeg cannot clip one subtitle stream of an output, so the clip is made first, as a file of its own. */
+export async function clippedSubtitles(
+  job: Job,
+  input: MappedInput,
+  { index, codec }: ListedStream,
+): Promise<string[]> {
+  const { from = 0, to } = input;
+  const path = fileAddress(join(await mkdtemp(join(job.folder, "clip-")), "subtitles.mks"));
+  // The output's `-ss` moves `from` to time 0.
+  const cut = [...(input.from === undefined ? [] : ["-ss", from.toFixed(6)]), ...cutArgs(false, to && to - from)];
+  const encoder = ["mov_text", "text"].includes(codec) ? "subrip" : "copy";
+  await runFfmpeg(job, [...input.args("decode"), "-map", `0:${index}`, "-c", encoder, ...cut, "-f", "matroska", path]);
+  return ["-copyts", "-itsoffset", from.toFixed(6), "-i", path];
 }
 
 /** For content that was given without a name. */

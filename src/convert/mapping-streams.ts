@@ -8,7 +8,6 @@ import type { Job } from "./job.ts";
 import type { MappedInput } from "./mapping-inputs.ts";
 import type { StreamSettings } from "./mapping-options.ts";
 import { forEncoder } from "./picture-graph.ts";
-import { keepPackets } from "./seek.ts";
 import { deinterlace, lookOf, upright } from "./upright.ts";
 
 /** How one stream gets from its input into `container`. */
@@ -32,7 +31,9 @@ export async function streamOptions(
   }
   if (source.type === "subtitle") {
     const c = !codec || (codec === "copy" && source.codec === "text") ? usual : codec;
-    return { c: c === "copy" ? c : encoderFor(c, job.ffmpeg), bsf: keepPackets(from, to) };
+    // A clip of MP4's subtitles comes back as SubRip, and must be encoded again.
+    const isCopy = c === "copy" && (source.codec !== "mov_text" || (from === undefined && to === undefined));
+    return { c: isCopy ? c : encoderFor(c === "copy" ? source.codec : c, job.ffmpeg) };
   }
 
   const isChanged = [bitrate, crf, channels, sampleRate].some((value) => value !== undefined);
@@ -41,7 +42,12 @@ export async function streamOptions(
   const isEnough = !isChanged && from === undefined && to === undefined && fitsAsItIs(source, input.listing, container);
   if (codec === "copy" || (!codec && isEnough && container.freeTiming)) {
     checkCopy(source, container);
-    return { c: "copy", ...tagFor(source.codec, container), bsf: keepPackets(isVideo ? undefined : from, to) };
+    // A video needs the frames back to its keyframe, but sound can begin at any packet.
+    return {
+      c: "copy",
+      ...tagFor(source.codec, container),
+      copypriorss: isVideo || from === undefined ? undefined : 0,
+    };
   }
 
   const encoder = encoderFor(codec ?? usual, job.ffmpeg);

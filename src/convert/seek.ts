@@ -41,12 +41,7 @@ export function openAt(
   ];
 }
 
-/** A bitstream filter that keeps the packets from `from` up to `to`, for a stream that no filter can trim. */
-export function keepPackets(from: number | undefined, to: number | undefined): string | undefined {
-  // The end goes by decoding time, so that no frame loses one that it refers to.
-  const outside = [
-    from !== undefined && `lt(pts*tb\\,${from})`,
-    to !== undefined && `gte(dts*tb\\,${to - 1e-4})`,
-  ].filter(Boolean);
-  return outside.length ? `noise=amount=0:drop=${outside.join("+")}` : undefined;
+/** Output options that keep streams between time 0 and `duration`, for those that no filter can trim. */
+export function cutArgs(dropsEarlier: boolean, duration: number | undefined): string[] {
+  return [...(dropsEarlier ? ["-ss", "0"] : []), ...(duration ? ["-t", duration.toFixed(6)] : [])];
 }

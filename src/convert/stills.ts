@@ -32,10 +32,10 @@ interface ImageFormat {
   args: string[];
 }
 
-// JPEG is always full-range BT.601, whatever the video was.
+// JPEG is always full-range BT.601, whatever the video was. In 4:2:0, ffmpeg loses the last colours of an odd side.
 const JPEG = {
   encoder: "mjpeg",
-  filter: "scale=out_color_matrix=bt601:out_range=pc,format=yuvj420p",
+  filter: "scale=out_color_matrix=bt601:out_range=pc,format=yuvj444p",
   args: ["-q:v", "2"],
 };
 const FORMATS: Record<string, ImageFormat> = {

@@ -8,7 +8,6 @@ import type { Job } from "./job.ts";
 import type { ConvertSettings } from "./options.ts";
 import { mainSound, type Part } from "./part.ts";
 import { type PictureGraph, pictureGraph } from "./picture-graph.ts";
-import { keepPackets } from "./seek.ts";
 import { fromZero, joinedSound, untilEnd } from "./sound-graph.ts";
 
 /** One stream of the output. */
@@ -69,7 +68,7 @@ export async function videoTrack(conversion: Conversion): Promise<Track | undefi
   const isEnough = !reason && isPlain(conversion) && !hidesFrames && fitsAsItIs(stream, parts[0].listing, container);
   if (videoCodec === "copy" || (isEnough && !videoCodec)) {
     checkCopy(stream, container);
-    const options = { c: "copy", ...tagFor(stream.codec, container), bsf: keepPackets(undefined, settings.duration) };
+    const options = { c: "copy", ...tagFor(stream.codec, container) };
     return { type: "video", from: `0:${stream.index}`, source: stream, options };
   }
   const encoder = encoderFor(videoCodec ?? usual, job.ffmpeg);
@@ -104,8 +103,7 @@ export function audioTracks(conversion: Conversion, rate: FrameRate | undefined)
     const mayCopy = !reason && (isPlain(conversion) || settings.videoCodec === "copy");
     if (audioCodec === "copy" || (!audioCodec && mayCopy && fitsAsItIs(source, parts[0].listing, container))) {
       checkCopy(source, container);
-      const bsf = keepPackets(settings.start && settings.videoCodec !== "copy" ? 0 : undefined, settings.duration);
-      return { type: "audio", from, source, options: { c: "copy", bsf } };
+      return { type: "audio", from, source, options: { c: "copy" } };
     }
     const { options, filter } = audioEncoding(encoderFor(audioCodec ?? usual, job.ffmpeg), source, {
       bitrate,
@@ -130,10 +128,9 @@ export function audioTracks(conversion: Conversion, rate: FrameRate | undefined)
 export function subtitleTracks({ job, parts, container, settings }: Conversion): Track[] {
   if (!container.video || !settings.video) return [];
   const all = parts.flatMap(({ listing }) => listing.streams.filter(({ type }) => type === "subtitle"));
-  const bsf = keepPackets(settings.start ? 0 : undefined, settings.duration);
   const tracks = (parts.length > 1 ? [] : all).flatMap((source): Track[] => {
     const c = subtitleCodec(source, container);
-    return c ? [{ type: "subtitle", from: `0:${source.index}`, source, options: { c, bsf } }] : [];
+    return c ? [{ type: "subtitle", from: `0:${source.index}`, source, options: { c } }] : [];
   });
   if (tracks.length < all.length) {
     const reason = parts.length > 1 ? "joins do not carry them" : `${container.name} cannot hold them`;

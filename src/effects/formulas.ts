@@ -13,15 +13,7 @@ export function sepia(chain: Chain): void {
 }
 
 export function grayscale(chain: Chain): void {
-  // `colormatrix` has no 10-bit code, and writes past the end of a picture with an odd side.
-  if (!chain.isYuv || chain.deep || chain.size.width % 2 || chain.size.height % 2) {
-    chain.toRgb().add("colorchannelmixer=.299:.587:.114:0:.299:.587:.114:0:.299:.587:.114");
-    return;
-  }
-  // The Y of BT.601 is the luma that we want, so there is no need to go through RGB.
-  const { matrix } = chain.picture;
-  if (matrix !== "bt601") chain.add(`colormatrix=${matrix}:bt601`, "setparams=colorspace=unknown");
-  chain.add("hue=s=0");
+  chain.toRgb().to("gray");
 }
 
 export function sharpen(chain: Chain): void {

@@ -147,7 +147,10 @@ function asOneProcess(processes: FfmpegProcess[], pumps: Promise<void>[], images
     await stopAll();
     await done.catch(() => {});
   };
-  return { stdin: first.stdin, stdout: last.stdout, done, stop };
+  const keepAlive = (wanted: boolean): void => {
+    for (const process of processes) process.keepAlive(wanted);
+  };
+  return { stdin: first.stdin, stdout: last.stdout, done, stop, keepAlive };
 }
 
 /** Watermarks travel as data, and ffmpeg reads files. */

@@ -63,6 +63,19 @@ test("an input's start, duration and offset hold for encoded and copied streams 
   expect([await clickTimes(output, "0:1"), await clickTimes(output, "0:2")]).toEqual([[2.3], [2.3]]);
 });
 
+test("a subtitle file follows its start, duration and offset", async () => {
+  const output = fresh("a.mp4");
+  const cues = Buffer.from(
+    ["01", "03", "05"].map((at) => `1\n00:00:${at},000 --> 00:00:${at},500\nAt ${at}\n`).join("\n"),
+  );
+  const streams = [{ stream: "video" }, { input: 1, stream: "subtitle" }];
+  await mapStreams({
+    inputs: [clip, { input: cues, start: 2, duration: 2, offset: 0.5 }],
+    outputs: [{ output, streams }],
+  });
+  expect(String(await ffmpeg("-i", output, "-f", "srt", "-")).trim()).toBe("1\n00:00:01,500 --> 00:00:02,000\nAt 03");
+});
+
 test("a negative offset brings a sound forward", async () => {
   const output = fresh("a.wav");
   await mapStreams({ inputs: [{ input: dub, offset: -0.75 }], outputs: [{ output, streams: [{ stream: "audio" }] }] });

@@ -9,7 +9,8 @@ import { made, numberedClip } from "../support/clips.ts";
 import { ffmpeg } from "../support/ffmpeg.ts";
 import { frameNumbers, fresh, inspect, range } from "./inspect.ts";
 
-const numbered = (name, rate = 25) => numberedClip({ size: "96x54", seconds: 5, audio: false, name, rate });
+const numbered = (name, rate = 25) =>
+  numberedClip({ size: "96x54", seconds: 5, audio: false, name, rate, args: ["-sc_threshold", "0"] });
 const clip = await numbered("a.mp4");
 
 test.each([

@@ -33,8 +33,22 @@ describe.each(Object.entries(SOURCES))("on %s", (_, [source, shape]) => {
   });
 });
 
-test("a blur that stays in 4:2:0 matches the formula brought to 4:2:0", async () => {
-  const source = `${BORDERED},trim=end_frame=1`;
+test("grey keeps its brightness on the way back to 4:2:0", async () => {
+  for (const level of [20, 235]) {
+    const { data } = await applyTo(`color=0x${level.toString(16).repeat(3)}:d=0.04`, ["grayscale"]);
+    expect(Math.abs(data[0] - level)).toBeLessThan(5);
+  }
+});
+
+// This path does not clamp to RGB first, so its sources stay near the colours that RGB can hold.
+test.each([
+  ["saturated colours", "testsrc2=s=160x90"],
+  [
+    "bright borders",
+    "testsrc2=s=160x90,eq=saturation=0.4:contrast=0.6,drawbox=0:0:iw:1:0xd0d0d0,drawbox=0:0:1:ih:0xd0d0d0",
+  ],
+])("a blur of %s that stays in 4:2:0 matches the formula brought to 4:2:0", async (_, picture) => {
+  const source = `${picture},trim=end_frame=1`;
   const wanted = await applyTo(source, [(frame) => reference.blur(frame, 5)]);
   expect(psnr(await applyTo(source, ["blur"]), wanted)).toBeGreaterThan(40);
 });
