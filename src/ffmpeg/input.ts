@@ -11,6 +11,7 @@ const SELF_CONTAINED_FORMATS = [
   ...["amr", "amrnb", "amrwb", "ape", "wv", "tta", "tak", "mpc", "mpc8", "dsf", "voc", "xwma", "oma"],
 ].join(",");
 
+const BROADCAST = /\.(ts|m2ts|mts|m2t|mpe?g|vob)$/i;
 const PATTERNED_IMAGE = /[%*?{].*\.(jpe?g|png|bmp|tiff?|webp|ppm|pgm|jxl)$/i;
 
 /** A path as ffmpeg must be given it, so that a colon or a leading dash in it means nothing. */
@@ -22,6 +23,8 @@ export function fileAddress(path: string): string {
 export function inputArgs(path: string): string[] {
   return [
     ...["-protocol_whitelist", "file", "-format_whitelist", SELF_CONTAINED_FORMATS],
+    // A recording can start mid-GOP, with its first parameter sets further in than ffmpeg looks by default.
+    ...(BROADCAST.test(path) ? ["-analyzeduration", "15M", "-probesize", "50M"] : []),
     // The image reader would take `%d` or `*` in a name for a series of other files.
     ...(PATTERNED_IMAGE.test(path) ? ["-f", "image2", "-pattern_type", "none"] : []),
     ...["-i", fileAddress(path)],

@@ -31,6 +31,8 @@ export interface FfmpegProcess {
   done: Promise<void>;
   /** Ends the process at once. */
   stop(): Promise<void>;
+  /** Whether the process keeps the program from ending, as it does at first. One that waits to be read need not. */
+  keepAlive(wanted: boolean): void;
 }
 
 const running = new Set<ChildProcess>();
@@ -87,7 +89,16 @@ export function startFfmpeg(context: FfmpegContext, args: readonly string[], opt
     kill();
     await done.catch(() => {});
   };
-  return { stdin: child.stdin, stdout: child.stdout, done, stop };
+  const keepAlive = (wanted: boolean): void => {
+    for (const handle of [child, child.stdin, child.stdout, child.stderr]) {
+      if (canDetach(handle)) handle[wanted ? "ref" : "unref"]();
+    }
+  };
+  return { stdin: child.stdin, stdout: child.stdout, done, stop, keepAlive };
+}
+
+function canDetach(handle: object): handle is { ref(): void; unref(): void } {
+  return "unref" in handle && typeof handle.unref === "function";
 }
 
 /** Yields what ffmpeg writes to `pipe:1`, then throws if it failed. Leaving the loop early ends the process. */

@@ -24,6 +24,8 @@ export function sourceArgs(
   return [
     // The source's own times, whatever the seek, so that every chunk cuts on the same grid.
     "-copyts",
+    // Whether lost frames fail the job is our decision, taken from the log.
+    ...["-max_error_rate", "1"],
     ...["-threads", String(threads)],
     ...(keyframe === undefined
       ? []

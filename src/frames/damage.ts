@@ -51,6 +51,6 @@ export async function brokenPromise(
 }
 
 export function damageError(name: string, sign: string): ReelpackError {
-  const message = `${name} is cut short or damaged (${sign}). Get a whole copy, or set allowDamaged to read what there is.`;
+  const message = `${name} is cut short or damaged (${sign}). Get a whole copy, or set tolerateDamage to read what there is.`;
   return new ReelpackError("input-damaged", message);
 }

@@ -1,9 +1,8 @@
 import { rmdirSync, rmSync } from "node:fs";
 import { dirname } from "node:path";
 import { abortError, asReelpackError, ReelpackError, throwIfAborted } from "../errors.ts";
-import type { FfmpegContext, RunOptions } from "../ffmpeg/run.ts";
+import { type FfmpegContext, type FfmpegProcess, type RunOptions, startFfmpeg } from "../ffmpeg/run.ts";
 import { jobSignal, type RunSettings } from "../options/run.ts";
-import { type DetachableProcess, startDetachable } from "./pipe/detachable.ts";
 
 const dropped = new FinalizationRegistry<Lifetime>((lifetime) => void lifetime.close().catch(() => {}));
 /** Files, and whether each has a temporary folder to itself. */
@@ -26,7 +25,7 @@ export class Lifetime {
   /** Fires when it is closed, aborted or has failed. The reason is what later calls throw. */
   readonly signal = this.#ending.signal;
   readonly #jobSignal: AbortSignal;
-  readonly #processes = new Set<DetachableProcess>();
+  readonly #processes = new Set<FfmpegProcess>();
   readonly #resources: AsyncDisposable[] = [];
   readonly #paths: string[] = [];
   readonly #onAbort = (): void => void this.close(abortError(this.#jobSignal)).catch(() => {});
@@ -55,8 +54,8 @@ export class Lifetime {
     this.#paths.push(path);
   }
 
-  start(context: FfmpegContext, args: readonly string[], options: RunOptions = {}): DetachableProcess {
-    const process = startDetachable(context, args, options);
+  start(context: FfmpegContext, args: readonly string[], options: RunOptions = {}): FfmpegProcess {
+    const process = startFfmpeg(context, args, options);
     this.#processes.add(process);
     const forget = (): boolean => this.#processes.delete(process);
     process.done.then(forget, forget);

@@ -20,7 +20,7 @@ export const readOptions = z.strictObject({
   ...runOptions,
   ...sourceOptions,
   /** Gives what can be decoded of a file that is cut short or damaged, and warns the logger. */
-  allowDamaged: z.boolean().default(false),
+  tolerateDamage: z.boolean().default(false),
   /** The reader ends after this many frames. A seek starts the count again. */
   maxFrames: numeric(z.number().int().min(0)).optional(),
 });

@@ -23,7 +23,7 @@ const deviceSchema = z.strictObject({
 /** A camera, a microphone or a generated signal. */
 export type CaptureDevice = z.input<typeof deviceSchema>;
 
-type DecodeSettings = Pick<ReadSettings, "ffmpeg" | "threads" | "logger"> & { allowDamaged?: boolean };
+type DecodeSettings = Pick<ReadSettings, "ffmpeg" | "threads" | "logger"> & { tolerateDamage?: boolean };
 
 export interface LocalFile {
   path: string;
@@ -84,7 +84,7 @@ export async function fileSource(
 ): Promise<Source> {
   const context = await contextOf(settings, lifetime);
   const reportDamage = (sign: string): void => {
-    if (!settings.allowDamaged) throw damageError(name, sign);
+    if (!settings.tolerateDamage) throw damageError(name, sign);
     settings.logger?.warn?.(`${name} is cut short or damaged (${sign}).`);
   };
   const file = { path, listing: await listStreams(context, path, name) };

@@ -11,6 +11,8 @@ export interface Findings {
 
 // These formats state no duration: ffmpeg reads it off the last timestamps or the file's size.
 const UNSTATED_DURATION = ["mpegts", "mpeg", "ogg"];
+// What a program that writes WAV to a pipe puts for the size, give or take a header.
+const UNKNOWN_WAV_SIZES = [2 ** 31, 2 ** 32];
 
 export function damageError(name: string, damage: string): ReelpackError {
   const remedy = "Get a whole copy, or pass --tolerate-damage to package what decodes.";
@@ -30,7 +32,7 @@ export function findDamage(listing: Listing, scan: Scan, mediaInfo: readonly Med
   const stated =
     listing.durationGuessed || UNSTATED_DURATION.includes(listing.format) ? 0 : (listing.statedSeconds ?? 0);
   // For these ffmpeg shrinks the duration to fit a short file; MediaInfo keeps the header's.
-  const header = isCut && ["avi", "mp3"].includes(listing.format) ? headerSeconds(mediaInfo) : 0;
+  const header = isCut && ["avi", "mp3", "wav"].includes(listing.format) ? headerSeconds(mediaInfo, listing) : 0;
   const promised = Math.max(stated, header);
   const isSuspect = isCut || scan.complaint !== undefined;
   // An MP4's index is its promise, and the demuxer says when it is broken; its duration may be a data track's.
@@ -53,7 +55,12 @@ export function findDamage(listing: Listing, scan: Scan, mediaInfo: readonly Med
     : {};
 }
 
-function headerSeconds(mediaInfo: readonly MediaInfoTrack[]): number {
+function headerSeconds(mediaInfo: readonly MediaInfoTrack[], { format, statedSeconds = 0 }: Listing): number {
+  if (format === "wav") {
+    const [, actual, expected] = /actual (\d+).*?expected (\d+)/.exec(JSON.stringify(mediaInfo[0]?.extra)) ?? [];
+    const isStated = !UNKNOWN_WAV_SIZES.some((size) => Math.abs(Number(expected) - size) < 8192);
+    return isStated ? (statedSeconds * Number(expected)) / Number(actual) || 0 : 0;
+  }
   const tracks = mediaInfo.filter((track) => textIn(track, "@type") !== "General");
   return Math.max(0, ...tracks.map((track) => numberIn(track, "Duration") ?? 0));
 }

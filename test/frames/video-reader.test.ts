@@ -138,7 +138,7 @@ test.each([["cut.mp4", "-movflags", "+faststart"], ["cut.mkv"], ["cut.avi"], ["c
       await using video = await openVideo(path);
       await expect(readAll(video)).rejects.toMatchObject({
         code: "input-damaged",
-        message: expect.stringMatching(/allowDamaged/),
+        message: expect.stringMatching(/tolerateDamage/),
       });
     }
     await using intact = await openVideo(whole);
@@ -146,10 +146,10 @@ test.each([["cut.mp4", "-movflags", "+faststart"], ["cut.mkv"], ["cut.avi"], ["c
   },
 );
 
-test("allowDamaged gives what there is, with a warning", async () => {
+test("tolerateDamage gives what there is, with a warning", async () => {
   const warnings = [];
   const logger = { warn: (text) => warnings.push(text) };
-  await using video = await openVideo(cutShort(await clip("cut.mkv")), { allowDamaged: true, logger });
+  await using video = await openVideo(cutShort(await clip("cut.mkv")), { tolerateDamage: true, logger });
   expect((await readAll(video)).slice(0, 20).map(frameNumber)).toEqual(range(20));
   expect(warnings).toEqual([expect.stringContaining("cut short")]);
 });

@@ -1,17 +1,11 @@
 import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
-import { ROOT, start } from "./cli.ts";
+import { start } from "./cli.ts";
 import { colourClip } from "./clips.ts";
 import { ffmpeg } from "./ffmpeg.ts";
 import { scratch } from "./scratch.ts";
-
-const SHAKA = join(
-  ...[ROOT, "node_modules", "shaka-packager", "bin"],
-  process.platform === "win32"
-    ? "packager-win-x64.exe"
-    : `packager-${process.platform.replace("darwin", "osx")}-${process.arch}`,
-);
+import { SHAKA } from "./shaka-packager.ts";
 
 /** Seven seconds at 25 fps, with a keyframe every `keyframeEvery` frames. */
 export function keyedClip({ size = "320x180", keyframeEvery = 25, args = [] } = {}) {

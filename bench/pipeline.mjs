@@ -1,0 +1,143 @@
+// What the pipeline itself costs and saves, on the 1080p source.
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { handWritten, rungsFor, x264 } from "./peers.mjs";
+import { CLI, describeClip, execute, ffmpeg, reelpack, row, serving, timed } from "./processes.mjs";
+
+const shown = (...runs) => runs.map(({ seconds }) => `${seconds.toFixed(2)} s`).join(" against ");
+
+export async function measure({ source, scratch, quick }) {
+  const [short, minute] = quick ? [2, 4] : [10, 60];
+  const clip = await describeClip(await source(minute));
+  const peer = await timed(() => handWritten(clip, scratch()));
+  const manual = rungsFor(clip).flatMap(({ width, height, kilobits }) => [
+    "--rendition",
+    `${width}x${height}@${kilobits}k`,
+  ]);
+  const same = await reelpack(clip.path, scratch(), [...manual, "--encoder-option", "preset=medium"]);
+  return [
+    await startUp(),
+    row("A's ladder, preset and bitrates: time", same.seconds / peer.seconds, "x A", "<=", 0.95, shown(same, peer)),
+    ...(await lengths(source, scratch, short)),
+    ...(await reuse(await describeClip(await source(minute / 2)), scratch)),
+    ...(await whilePackaging(await source(minute * 10), peer.seconds * 10, scratch)),
+  ];
+}
+
+async function startUp() {
+  const quickest = async (args) => {
+    const runs = [];
+    for (let round = 0; round < 9; round++) runs.push((await timed(() => execute(process.execPath, args))).seconds);
+    return Math.min(...runs);
+  };
+  return row(
+    "--help, over bare Node",
+    (await quickest([CLI, "--help"])) - (await quickest(["-e", ""])),
+    "s",
+    "<=",
+    0.1,
+    "best of 9",
+  );
+}
+
+async function lengths(source, scratch, seconds) {
+  const tiny = await reelpack(await source(seconds), scratch());
+  const short = await reelpack(await source(seconds * 2), scratch());
+  const long = await reelpack(await source(seconds * 20), scratch());
+  const megabytes = `${long.ownMegabytes.toFixed(0)} MB against ${short.ownMegabytes.toFixed(0)} MB`;
+  return [
+    row(
+      "own share of a long job's CPU time",
+      (100 * long.ownCpuSeconds) / long.cpuSeconds,
+      "%",
+      "<=",
+      3,
+      `${long.ownCpuSeconds.toFixed(1)} of ${long.cpuSeconds.toFixed(0)} s`,
+    ),
+    row("cores busy, long job", 100 * long.busyShare, "%", ">=", 95, `${seconds * 20} s of video`),
+    row("cores busy, short clip", 100 * tiny.busyShare, "%", ">=", 85, `${seconds} s of video in ${shown(tiny)}`),
+    row("ten times the length: time", long.seconds / short.seconds, "x", "<=", 10.5, shown(long, short)),
+    row("ten times the length: memory", long.ownMegabytes / short.ownMegabytes, "x", "<=", 1.1, megabytes),
+    row("own memory", Math.max(long.ownMegabytes, short.ownMegabytes), "MB", "<=", 200, "peak resident size"),
+  ];
+}
+
+async function reuse(clip, scratch) {
+  // As an editor exports for the web: H.264 at a streaming bitrate, with regular closed GOPs.
+  const fit = join(scratch(), "fit.mp4");
+  await ffmpeg(["-i", clip.path, ...x264(clip, "veryfast"), "-crf", "20", "-c:a", "copy", fit]);
+  const shared = ["--work-dir", scratch()];
+  const first = await reelpack(fit, scratch(), shared);
+  const passed = await reelpack(fit, scratch(), ["--passthrough"]);
+  if (passed.result.renditions[0].encoder !== "copy") throw new Error(passed.result.warnings.join());
+  const rows = [row("--passthrough: time", passed.seconds / first.seconds, "x", "<=", 0.6, shown(passed, first))];
+  const changes = {
+    destination: [],
+    format: ["--segment-type", "ts"],
+    key: ["--key-url", "key", "--key-file", join(scratch(), "key")],
+  };
+  for (const [what, args] of Object.entries(changes)) {
+    const again = await reelpack(fit, scratch(), [...shared, ...args]);
+    rows.push(
+      row(`again with a new ${what}: time`, again.seconds / first.seconds, "x", "<=", 0.05, shown(again, first)),
+    );
+  }
+  const heights = first.result.renditions.flatMap(({ height }) => height ?? []);
+  const added = await reelpack(fit, scratch(), [...shared, "--verbose", "--heights", [...heights, 144].join()]);
+  const encoded = Math.max(...added.stderr.split("\n").map((command) => command.match(/-map '\[rung/g)?.length ?? 0));
+  return [...rows, row("adding one rung: rungs encoded", encoded, "", "<=", 1, shown(added, first))];
+}
+
+/** From starting `reelpack preview` until a player has what it needs to show a picture; then two far seeks. */
+async function whilePackaging(path, peerSeconds, scratch) {
+  const started = performance.now();
+  const server = await serving(["preview", path, "--work-dir", scratch(), "--port", "0"]);
+  const get = async (url) => {
+    for (let tries = 0; tries < 500; tries++, await sleep(20)) {
+      const response = await fetch(url);
+      if (response.ok) return Buffer.from(await response.arrayBuffer()).toString("latin1");
+    }
+    throw new Error(`${url} never came`);
+  };
+  const open = async (url) => {
+    const text = await get(url);
+    const [init, ...segments] = Array.from(
+      text.matchAll(/^#EXT-X-MAP:URI="(.+)"|^(\w.*)$/gm),
+      (match) => new URL(match[1] ?? match[2], url),
+    );
+    return (share) => Promise.all([get(init), get(segments[Math.floor(segments.length * share)])]);
+  };
+  try {
+    const address = new URL("master.m3u8", server.url);
+    const master = await get(address);
+    const rungs = Array.from(master.matchAll(/RESOLUTION=(\d+).*\n(.+)/g))
+      .sort((a, b) => a[1] - b[1])
+      .map((match) => match[2]);
+    const lists = [rungs[0], rungs.at(-1), master.match(/TYPE=AUDIO.*URI="(.+?)"/)[1]];
+    const [lowest, top, sound] = await Promise.all(lists.map((list) => open(new URL(list, address))));
+    await Promise.all([lowest(0), sound(0)]);
+    const seconds = (performance.now() - started) / 1000;
+    await sound(0.95);
+    const [low, high] = [await timed(() => lowest(0.7)), await timed(() => top(0.9))];
+    return [
+      row(
+        "first playback",
+        seconds / peerSeconds,
+        "x A",
+        "<=",
+        0.004,
+        `${seconds.toFixed(2)} s against ${peerSeconds.toFixed(0)} s, ten times A's time for a tenth`,
+      ),
+      row(
+        "seek into a part not yet encoded",
+        high.seconds / 4,
+        "x the segment's duration",
+        "<=",
+        1,
+        `top rung ${shown(high)}, lowest ${shown(low)}`,
+      ),
+    ];
+  } finally {
+    await server.stop();
+  }
+}

@@ -1,0 +1,69 @@
+import { availableParallelism } from "node:os";
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { DecodeWatch } from "../../src/encode/decode-watch.ts";
+import { measureMachine, slotsFor } from "../../src/encode/machine.ts";
+import { retimed, videoClock } from "../../src/encode/segment-cutter.ts";
+
+const cgroup = (files) => (path) => {
+  const text = files[path.replace("/sys/fs/cgroup/", "")];
+  if (text === undefined) throw new Error("no such file");
+  return text;
+};
+
+test("a container's limits are read from either version of cgroups", () => {
+  expect(measureMachine(cgroup({ "cpu.max": "50000 100000\n", "memory.max": "536870912\n" }))).toEqual({
+    cores: 1,
+    memoryBytes: 2 ** 29,
+  });
+  const first = {
+    "cpu/cpu.cfs_quota_us": "100000",
+    "cpu/cpu.cfs_period_us": "100000",
+    "memory/memory.limit_in_bytes": "1073741824",
+  };
+  expect(measureMachine(cgroup(first))).toEqual({ cores: 1, memoryBytes: 2 ** 30 });
+  expect(measureMachine(cgroup({ "cpu.max": "max 100000", "memory.max": "max" })).cores).toBe(availableParallelism());
+});
+
+test("short memory runs fewer tasks at once, but always one", () => {
+  const rungs = [{ codec: "h264", encoder: "libx264", width: 3840, height: 2160 }];
+  expect([64e9, 8e9, 1e8].map((memoryBytes) => slotsFor({ cores: 16, memoryBytes }, rungs))).toEqual([16, 3, 1]);
+});
+
+test("retiming keeps the order of showing, whatever the encoder's delay and timescale", () => {
+  const orders = fc.shuffledSubarray([0, 1, 2, 3, 4, 5, 6, 7], { minLength: 8 });
+  fc.assert(
+    fc.property(orders, fc.nat(3), fc.integer({ min: 1, max: 1001 }), (order, delay, ticks) => {
+      const samples = order.map((rank, place) => ({ ticks, compositionOffset: (rank - place + delay) * ticks }));
+      expect(retimed(samples, 3000).map(({ compositionOffset }, place) => place + compositionOffset / 3000)).toEqual(
+        order,
+      );
+    }),
+  );
+});
+
+test("a frame is a whole number of ticks at any rate", () => {
+  fc.assert(
+    fc.property(fc.integer({ min: 1, max: 240_000 }), fc.integer({ min: 1, max: 4000 }), (frames, seconds) => {
+      const { timescale, frameTicks } = videoClock({ frames, seconds });
+      expect([Number.isInteger(frameTicks), frameTicks * frames]).toEqual([true, timescale * seconds]);
+    }),
+  );
+});
+
+test("complaints before the first wanted frame mean nothing, at the very end a bad packet, and between them a loss", () => {
+  const watched = (...lines) => {
+    const watch = new DecodeWatch({ lastSeconds: 10 });
+    for (const line of lines)
+      watch.hear(
+        typeof line === "number"
+          ? { source: "metadata@decoded", text: `frame:0 pts:0 pts_time:${line}` }
+          : { source: "", text: line },
+      );
+    return [watch.lostAtSeconds, watch.hasBadEnd];
+  };
+  const loss = "corrupt decoded frame in stream 0";
+  expect(watched(loss, 2, "mmco: unref short failure", "Could not find ref with POC 3")).toEqual([undefined, false]);
+  expect(watched(2, 9.9, loss)).toEqual([undefined, true]);
+  expect(watched(2, 4, loss, 5, loss)).toEqual([4, false]);
+});
