@@ -52,16 +52,21 @@ export async function pictureGraph(
   const keepsTimes =
     isWhole && (container.freeTiming || isGif) && !isSteady(model.timing) && !asked && !hasFunction(effects);
   const end = clip.duration ? [`trim=end_frame=${framesIn(clip.duration, frameRate)}`] : [];
-  const head =
-    part && parts.length === 1
-      ? `[0:${model.stream.index}]${[...deinterlace(model.picture), ...(keepsTimes ? [] : onGrid(part, model, clip.start, frameRate)), ...end, ...(await upright(job, model, look))]}`
-      : [
-          await joined(job, parts, look, frameRate),
-          `trim=start_frame=${Math.round(clip.start * perSecond(frameRate))}`,
-          "setpts=PTS-STARTPTS",
-          `fps=${fraction(frameRate)}`,
-          ...end,
-        ].join();
+  let head: string;
+  if (part && parts.length === 1) {
+    const grid = keepsTimes ? [] : onGrid(part, model, clip.start, frameRate);
+    head = `[0:${model.stream.index}]${[...deinterlace(model.picture), ...grid, ...end, ...(await upright(job, model, look))]}`;
+  } else {
+    const first = Math.round(clip.start * perSecond(frameRate));
+    // `concat` states its end too late, and `fps` would fill that with one more frame.
+    const frames = parts.reduce((total, { seconds }) => total + framesIn(seconds, frameRate), 0);
+    const clipped = [
+      `fps=${fraction(frameRate)}`,
+      `trim=start_frame=${first}:end_frame=${frames}`,
+      "setpts=PTS-STARTPTS",
+    ];
+    head = [await joined(job, parts, look, frameRate), ...clipped, ...end].join();
+  }
 
   const { filters, options } = isGif
     ? { filters: GIF_PALETTE, options: {} }
