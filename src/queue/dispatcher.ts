@@ -14,6 +14,7 @@ const KEPT = { age: 3600 };
 
 /** Puts orders on BullMQ's queue, and follows them. */
 export class Dispatcher {
+  readonly #redis: Redis;
   readonly #queue: Queue<Order>;
   readonly #events: QueueEvents;
   readonly #sourceName: string;
@@ -22,6 +23,7 @@ export class Dispatcher {
   readonly #removals = new Set<Promise<unknown>>();
 
   constructor(name: string, connection: Redis, sourceName: string) {
+    this.#redis = connection;
     this.#sourceName = sourceName;
     this.#queue = new Queue<Order>(name, { connection });
     this.#events = new QueueEvents(name, { connection });
@@ -78,7 +80,8 @@ export class Dispatcher {
   }
 
   async close(): Promise<void> {
-    await briefly(Promise.all([...this.#removals, this.#events.close()]).then(() => this.#queue.close()));
+    const closing = Promise.all([...this.#removals, this.#events.close()]).then(() => this.#queue.close());
+    await briefly(this.#redis, closing);
   }
 
   #add(order: Order, jobId: string): Promise<unknown> {

@@ -3,7 +3,7 @@ import { messageOf, ReelpackError } from "../errors.ts";
 
 const CONNECT_DEADLINE_MS = 10_000;
 const RECONNECT_MS = 500;
-const FAREWELL_DEADLINE_MS = 3000;
+const FAREWELL_DEADLINE_MS = 20_000;
 
 /** Fails at once if Redis is not there. From then on the client outlasts any outage, and its commands wait. */
 export async function connectRedis(address: string): Promise<Redis> {
@@ -51,13 +51,16 @@ export function hostOf(address: string): string {
 }
 
 /** Waits for a last word to Redis, but not for a Redis that is down. */
-export function briefly(farewell: Promise<unknown>): Promise<void> {
+export function briefly(redis: Redis, farewell: Promise<unknown>): Promise<void> {
   return new Promise((resolve) => {
     const end = (): void => {
       clearTimeout(deadline);
+      redis.off("close", end);
       resolve();
     };
     const deadline = setTimeout(end, FAREWELL_DEADLINE_MS);
+    redis.on("close", end);
     farewell.then(end, end);
+    if (redis.status !== "ready") end();
   });
 }

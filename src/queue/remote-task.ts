@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Pool } from "../encode/pool.ts";
 import type { TaskControl } from "../encode/task-control.ts";
-import { ReelpackError } from "../errors.ts";
+import { ReelpackError, throwIfAborted } from "../errors.ts";
 import type { Dispatcher } from "./dispatcher.ts";
 import { endSegment, type Order, restOf } from "./messages.ts";
 import { type Place, segmentPath } from "./place.ts";
@@ -55,7 +55,7 @@ export async function collect(
       await onSegment(rung, index, bytes);
       return place.delete(path, signal);
     }
-    await sleep(waitMs, undefined, { signal });
+    await sleep(waitMs, undefined, { signal }).catch(() => throwIfAborted(signal));
   }
   const remedy = "Check that nothing else empties it, and run it again";
   throw new ReelpackError("queue-failed", `Segment ${index + 1} of ${rung.id} is not in ${place.address}. ${remedy}.`);

@@ -86,7 +86,7 @@ export async function openQueueRunner(job: Submission): Promise<TaskRunner> {
   let sending: Promise<void> | undefined;
   const dispatcher = new Dispatcher(queueName(ffmpegVersion), redis, source.name);
   atEnd(async () => {
-    await Promise.all([isReplaced || briefly(markEnded(redis, order)), dispatcher.close(), sending]);
+    await Promise.allSettled([isReplaced || briefly(redis, markEnded(redis, order)), dispatcher.close(), sending]);
     if (isReplaced) return;
     await removeShare(place, order.share, AbortSignal.timeout(CLEAN_UP_DEADLINE_MS)).catch(() =>
       job.onWarning(`Some of this job's files are still in ${place.address}. Workers remove them after a day.`),

@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { ReelpackError } from "../errors.ts";
+import { untilAborted } from "../storage/until-aborted.ts";
 import { repeat } from "./repeat.ts";
 import type { Roster } from "./roster.ts";
 
 // Workers that were started along with the submitter need a moment.
-const FIRST_WAIT_MS = 5000;
+const FIRST_WAIT_MS = 10_000;
 const FIRST_LOOKS_MS = 200;
 const LOOK_MS = 1000;
 
@@ -26,7 +27,7 @@ export async function awaitWorkers(watch: Watch, signal: AbortSignal): Promise<n
       return roster.slots;
     }
     if (performance.now() > until) throw noWorkers(watch.host, roster);
-    await sleep(FIRST_LOOKS_MS, undefined, { signal });
+    await untilAborted(sleep(FIRST_LOOKS_MS), signal);
   }
 }
 

@@ -77,10 +77,10 @@ export async function openWorker(settings: WorkerSettings) {
   let closed: Promise<void> | undefined;
   const shutDown = async (): Promise<void> => {
     for (const stopTimer of timers) stopTimer();
-    // First, so that a task which is handed back is not taken again here.
-    const closing = worker.close();
+    // First, so that a task which is handed back is not taken again here. Without Redis there is nothing to wait for.
+    const closing = worker.close(redis.status !== "ready");
     stop.abort();
-    await briefly(Promise.all([withdrawCard(redis, id), closing]));
+    await briefly(redis, Promise.all([withdrawCard(redis, id), closing]));
     redis.disconnect();
     place.close();
   };
