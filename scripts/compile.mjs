@@ -1,0 +1,43 @@
+// `npm run compile [-- <file>]`: makes one executable for this platform, which needs nothing but ffmpeg.
+import { mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { tmpdir } from "node:os";
+import { join, resolve } from "node:path";
+import { ensurePackages, root, run } from "./setup.mjs";
+
+ensurePackages();
+const packageFile = createRequire(import.meta.url).resolve;
+const [named] = process.argv.slice(2);
+const executable = named ? resolve(process.env.INIT_CWD ?? ".", named) : join(root, "build", "reelpack");
+// The package gives it this name on every platform.
+const bun = join(root, "node_modules", "bun", "bin", "bun.exe");
+const folder = mkdtempSync(join(tmpdir(), "reelpack-compile-"));
+process.on("exit", () => rmSync(folder, { recursive: true, force: true }));
+
+// A thread's script is a program of its own, so it is bundled first and embedded as a file.
+const thread = join(folder, "media-info-worker.js");
+run(bun, ["build", "--target=bun", join(root, "src", "probe", "media-info-worker.ts"), "--outfile", thread]);
+
+const web = join(root, "src", "web");
+const assets = [
+  ["media-info-worker", thread],
+  ...["mediainfo.js/MediaInfoModule.wasm", "hls.js/dist/hls.min.js"].map((name) => [name, packageFile(name)]),
+  ...readdirSync(web).map((name) => [`web/${name}`, join(web, name)]),
+];
+const quote = JSON.stringify;
+const entry = join(folder, "reelpack.js");
+writeFileSync(
+  entry,
+  [
+    ...assets.map(([, path], index) => `import asset${index} from ${quote(path)} with { type: "file" };`),
+    `import { registerEmbeddedAssets } from ${quote(join(root, "src", "assets.ts"))};`,
+    `registerEmbeddedAssets({ ${assets.map(([name], index) => `${quote(name)}: asset${index}`).join(", ")} });`,
+    `await import(${quote(join(root, "cli", "main.ts"))});`,
+  ].join("\n"),
+);
+run(bun, [
+  ...["build", "--compile", entry, "--outfile", executable],
+  // A .env or bunfig.toml in the user's folder is not meant for us.
+  ...["--no-compile-autoload-dotenv", "--no-compile-autoload-bunfig"],
+]);
+console.log(executable);
