@@ -1,4 +1,4 @@
-import { Redis } from "ioredis";
+import { Redis, type RedisOptions } from "ioredis";
 import { messageOf, ReelpackError } from "../errors.ts";
 
 const CONNECT_DEADLINE_MS = 10_000;
@@ -8,16 +8,23 @@ const FAREWELL_DEADLINE_MS = 20_000;
 /** Fails at once if Redis is not there. From then on the client outlasts any outage, and its commands wait. */
 export async function connectRedis(address: string): Promise<Redis> {
   const host = hostOf(address);
-  let wasReady = false;
+  let isWanted = false;
   let failure: unknown;
   const redis = new Redis(address, {
     lazyConnect: true,
     maxRetriesPerRequest: null,
-    retryStrategy: () => (wasReady ? RECONNECT_MS : null),
+    retryStrategy: () => (isWanted ? RECONNECT_MS : null),
   });
   redis.on("error", (error: unknown) => {
     failure ??= error;
   });
+  // BullMQ's copies of this client share the strategy, and one that is closed during an outage can start to reconnect.
+  redis.on("end", () => {
+    isWanted = false;
+  });
+  // That last try comes after BullMQ has stopped listening, and ioredis prints an error that nobody hears.
+  const duplicate = redis.duplicate.bind(redis);
+  Object.assign(redis, { duplicate: (options?: RedisOptions) => duplicate(options).on("error", () => {}) });
   const deadline = setTimeout(() => {
     failure ??= new Error("it does not answer");
     redis.disconnect();
@@ -26,7 +33,7 @@ export async function connectRedis(address: string): Promise<Redis> {
     await redis.connect();
     // A database number that Redis lacks is only an event, and the client would go on in database 0.
     if (failure) throw failure;
-    wasReady = true;
+    isWanted = true;
     return redis;
   } catch (error) {
     redis.disconnect();

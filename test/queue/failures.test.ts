@@ -81,3 +81,13 @@ test.concurrent.each([
   expect(await submitter.ended).toMatchObject({ status: 1, stderr: expect.stringMatching(message) });
   expect(farm.sharedFiles()).toEqual([]);
 });
+
+test.concurrent("an idle worker that is stopped while Redis is down ends by itself", async () => {
+  await using farm = await startFarm();
+  const worker = await farm.worker();
+  await farm.redis.kill();
+  await until(() => worker.output.stderr.includes("Lost the Redis"));
+  worker.child.kill("SIGTERM");
+  await expectSuccess(worker);
+  expect(worker.output.stderr).not.toContain("Unhandled");
+});
