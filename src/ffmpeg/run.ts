@@ -129,6 +129,12 @@ export async function runFfmpeg(
   return Buffer.concat(parts);
 }
 
+/** Waits until every process that has been told to end is really gone. */
+export async function killedProcessesGone(): Promise<void> {
+  const dying = [...running].filter((child) => child.killed && child.exitCode === null && child.signalCode === null);
+  await Promise.all(dying.map((child) => new Promise((resolve) => child.once("exit", resolve))));
+}
+
 function track(child: ChildProcess): void {
   running.add(child);
   if (endsWithProcess) return;

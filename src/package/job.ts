@@ -1,6 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { type Machine, measureMachine } from "../encode/machine.ts";
 import { asReelpackError } from "../errors.ts";
+import { killedProcessesGone } from "../ffmpeg/run.ts";
 import type { Settings } from "../options/package.ts";
 import { jobSignal } from "../options/run.ts";
 import { progressReporter, type Stage } from "../progress.ts";
@@ -53,6 +54,7 @@ export async function runJob<Result>(settings: Settings, steps: (job: Job) => Pr
   } finally {
     ended.abort();
     for (const cleanUp of cleanUps) await Promise.allSettled([cleanUp()]);
+    await killedProcessesGone();
     await work.close(finished);
   }
 }

@@ -66,7 +66,11 @@ function measuredRate(timing: StreamTiming, statedRate: number | undefined): Fra
     // A simpler rate will do if it drifts by under a quarter of a frame over the whole video.
     const tolerance = Math.min(0.25 / steps, Math.max(2e-4, 0.002 / span));
     const stated = statedRate ? asFraction(statedRate) : undefined;
-    return stated && Math.abs(perSecond(stated) / average - 1) <= tolerance ? stated : asFraction(average, tolerance);
+    if (stated && Math.abs(perSecond(stated) / average - 1) <= tolerance) return stated;
+    const common = nearest(COMMON, average);
+    return Math.abs(perSecond(common) / average - 1) <= Math.min(0.25 / steps, 0.005)
+      ? common
+      : asFraction(average, tolerance);
   }
   // Pulled-down film has uneven steps around an exact mean.
   const film = nearest(COMMON, average);

@@ -2,7 +2,7 @@ import { ReelpackError } from "../errors.ts";
 import { inputArgs } from "../ffmpeg/input.ts";
 import { type Listing, mainVideo } from "../ffmpeg/listing.ts";
 import { isError, type LogLine } from "../ffmpeg/log.ts";
-import { type FfmpegContext, outputOf, startFfmpeg } from "../ffmpeg/run.ts";
+import { type FfmpegContext, outputOf, type RunOptions, startFfmpeg } from "../ffmpeg/run.ts";
 import { type Packet, type StreamTiming, TimingTally } from "./timing.ts";
 
 export interface Scan {
@@ -42,31 +42,14 @@ export async function scanPackets(context: FfmpegContext, path: string, listing:
       complaint ??= line.text;
   };
   const maps = streams.flatMap(({ index }) => ["-map", `0:${index}`]);
-  const args = [
-    "-copyts",
-    ...inputArgs(path),
-    ...maps,
-    "-c",
-    "copy",
-    "-flush_packets",
-    "0",
-    "-f",
-    "framecrc",
-    "pipe:1",
-  ];
-
-  let rest = "";
+  // A programme stream gives only some frames the time at which they are shown, so all go by their decode time.
+  const byDecodeTime = listing.format === "mpeg";
   try {
-    for await (const bytes of outputOf(startFfmpeg(context, args, { onLog }))) {
-      const lines = (rest + bytes.toString("latin1")).split("\n");
-      rest = lines.pop() ?? "";
-      for (const line of lines) {
-        const [, place, top, bottom] = (line.startsWith("#") && /^#tb (\d+): (\d+)\/(\d+)/.exec(line)) || [];
-        if (place)
-          tallies[Number(place)] = new TimingTally(Number(top) / Number(bottom), streams[Number(place)] === video);
-        else if (!line.startsWith("#")) tallies[Number.parseInt(line, 10)]?.add(parsePacket(line));
-      }
-    }
+    await readPackets(context, ["-copyts", ...inputArgs(path), ...maps], { onLog }, (place, tickSeconds) => {
+      const tally = new TimingTally(tickSeconds, streams[place] === video, byDecodeTime);
+      tallies[place] = tally;
+      return (packet) => tally.add(packet);
+    });
   } catch (error) {
     if (!(error instanceof ReelpackError) || error.code !== "ffmpeg-failed" || !complaint) throw error;
   }
@@ -76,6 +59,9 @@ export async function scanPackets(context: FfmpegContext, path: string, listing:
   for (const [place, { index, type }] of streams.entries()) {
     const tally = tallies[place];
     const timing = tally?.finish();
+    // Packets start earlier than the file does by an encoder's priming, which the decoder drops.
+    if (timing && type === "audio")
+      timing.startSeconds = Math.max(timing.startSeconds, Math.min(listing.startSeconds, timing.startSeconds + 0.1));
     if (timing) timings.set(index, timing);
     if (tally && type !== "subtitle")
       runsBackwards ||= (jumps.get(place) ?? 0) * tally.tickSeconds > BACKWARD_JUMP_SECONDS;
@@ -84,6 +70,27 @@ export async function scanPackets(context: FfmpegContext, path: string, listing:
   const startSeconds = all.length > 0 ? Math.min(...all.map((timing) => timing.startSeconds)) : 0;
   const endSeconds = Math.max(startSeconds, ...all.map((timing) => timing.endSeconds));
   return { streams: timings, startSeconds, endSeconds, complaint, runsBackwards };
+}
+
+/** Hands each packet of the streams that `args` map to the reader that `open` gave for its stream. */
+export async function readPackets(
+  context: FfmpegContext,
+  args: readonly string[],
+  options: RunOptions,
+  open: (place: number, tickSeconds: number) => (packet: Packet) => void,
+): Promise<void> {
+  const readers: ((packet: Packet) => void)[] = [];
+  const output = ["-c", "copy", "-flush_packets", "0", "-f", "framecrc", "pipe:1"];
+  let rest = "";
+  for await (const bytes of outputOf(startFfmpeg(context, [...args, ...output], options))) {
+    const lines = (rest + bytes.toString("latin1")).split("\n");
+    rest = lines.pop() ?? "";
+    for (const line of lines) {
+      const [, place, top, bottom] = (line.startsWith("#") && /^#tb (\d+): (\d+)\/(\d+)/.exec(line)) || [];
+      if (place) readers[Number(place)] = open(Number(place), Number(top) / Number(bottom));
+      else if (!line.startsWith("#")) readers[Number.parseInt(line, 10)]?.(parsePacket(line));
+    }
+  }
 }
 
 /** A line of `framecrc`: stream, dts, pts, duration, size, checksum, and flags unless it is a plain keyframe. */

@@ -38,7 +38,7 @@ export async function probe(input: Input, options: ProbeOptions = {}): Promise<M
 export async function listMedia(context: FfmpegContext, path: string, name: string): Promise<Listing> {
   const listing = await listStreams(context, path, name);
   const tracks = listing.streams.filter(({ type }) => type !== "attachment");
-  checkLimit(tracks.length, LIMITS.tracks, `tracks in ${name}`, 'Remove some with "reelpack convert"');
+  checkLimit(tracks.length, LIMITS.tracks, `tracks in ${name}`, "Make a copy with fewer");
   if (tracks.some(({ width, sampleRate }) => width || sampleRate)) return listing;
   throw new ReelpackError(
     "input-not-media",

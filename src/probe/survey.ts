@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { z } from "zod";
 import { ReelpackError, throwIfAborted } from "../errors.ts";
 import type { Ffmpeg } from "../ffmpeg/find.ts";
-import { fileAddress, inputArgs } from "../ffmpeg/input.ts";
+import { inputArgs } from "../ffmpeg/input.ts";
 import { type ListedStream, type Listing, listStreams, mainVideo } from "../ffmpeg/listing.ts";
 import { type FfmpegContext, runFfmpeg } from "../ffmpeg/run.ts";
 import { checkLimit, LIMITS } from "../limits.ts";
@@ -10,6 +10,7 @@ import { checkFile } from "./check-file.ts";
 import { damageError, findDamage } from "./damage.ts";
 import { describeMedia, mediaSchema } from "./media.ts";
 import { readMediaInfo } from "./media-info.ts";
+import { hasBrokenClock, mendClock } from "./mend-clock.ts";
 import { type Scan, scanPackets } from "./packets.ts";
 import { pictureSchema, readFirstPicture } from "./picture.ts";
 import { listMedia } from "./probe.ts";
@@ -35,10 +36,7 @@ type Context = FfmpegContext & { ffmpeg: Ffmpeg };
 
 const INDEXED = ["mov", "matroska"];
 const SCANNED = ["mpegts", "mpeg", "avi", "flv", "mxf", "asf", "nut", "dv", "yuv4mpegpipe"];
-const BROADCAST = ["mpegts", "mpeg"];
 const RAW_VIDEO = ["h264", "hevc", "vvc", "mpegvideo", "m4v", "vc1", "obu", "av1"];
-// ffmpeg's own threshold for a break in a broadcast's clock.
-const CLOCK_BREAK_SECONDS = 10;
 const SURE_AUDIO = /^(aac (LC|HE-AAC)|(mp[23]|e?ac3|opus|vorbis|flac|alac|pcm_\w+) )/;
 
 /** Returns the survey and the file that it holds for: `path`, or a copy in `folder` with its clock mended. */
@@ -57,9 +55,13 @@ export async function surveyFile(
     let read = await readStreams(shared, path, name, listing);
     const mediaInfo = await record;
     throwIfAborted(signal);
-    const { damage, warning } = findDamage(listing, read.scan, mediaInfo);
+    let { damage, warning } = findDamage(listing, read.scan, mediaInfo);
     if (hasBrokenClock(listing, read.scan)) {
-      const mended = await remux(shared, path, listing, read.scan, join(folder, "mended.mkv"));
+      // Where one recording ends and the next begins, the packet counters jump too, with nothing lost.
+      if (read.scan.runsBackwards) damage = undefined;
+      warning = "The source's clock jumps, as where recordings were joined. Its parts are packaged end to end.";
+      const mended = join(folder, "mended.mkv");
+      await mendClock(shared, path, listing, read.scan, mended);
       read = await readStreams(shared, mended, name, await listStreams(shared, mended, name));
     }
     const { scan, video, audio, clock, warnings } = read;
@@ -84,7 +86,7 @@ async function readStreams(context: Context, path: string, name: string, listing
   checkLimit(Math.max(width, height), LIMITS.pictureSide, `pixels along a side of ${name}`, "Scale it down first");
   checkLimit(width * height, LIMITS.picturePixels, `pixels in a picture of ${name}`, "Scale it down first");
   const sounds = listing.streams.filter(({ type }) => type === "audio");
-  checkLimit(sounds.length, LIMITS.audioTracks, `audio tracks in ${name}`, 'Remove some with "reelpack convert"');
+  checkLimit(sounds.length, LIMITS.audioTracks, `audio tracks in ${name}`, "Make a copy with fewer");
   const [scan, picture, decodable] = await Promise.all([
     scanPackets(context, path, listing),
     stream && readFirstPicture(context, path, name, stream, listing.format),
@@ -110,23 +112,6 @@ function clockOf({ format }: Listing, scan: Scan): Survey["clock"] {
   if (scan.runsBackwards || RAW_VIDEO.includes(format)) return "renumbered";
   if (INDEXED.includes(format)) return "indexed";
   return SCANNED.includes(format) ? "scanned" : "unseekable";
-}
-
-function hasBrokenClock({ format, streams }: Listing, scan: Scan): boolean {
-  const media = streams.filter(({ type }) => type !== "subtitle").flatMap(({ index }) => scan.streams.get(index) ?? []);
-  // A hole in one stream is a still or a silence; only a hole in all of them is the clock's.
-  const leapsAhead = media.every(
-    (timing) => timing.longestStepSeconds > Math.max(CLOCK_BREAK_SECONDS, 4 * timing.usualStepSeconds),
-  );
-  return BROADCAST.includes(format) && media.length > 0 && (scan.runsBackwards || leapsAhead);
-}
-
-/** Without `-copyts` ffmpeg closes the breaks in a broadcast's clock, the same way for every stream. */
-async function remux(context: Context, path: string, listing: Listing, scan: Scan, to: string): Promise<string> {
-  const kept = listing.streams.filter(({ index, type }) => type !== "subtitle" && scan.streams.has(index));
-  const maps = kept.flatMap(({ index }) => ["-map", `0:${index}`]);
-  await runFfmpeg(context, ["-fflags", "+genpts", ...inputArgs(path), ...maps, "-c", "copy", "-y", fileAddress(to)]);
-  return to;
 }
 
 async function canDecode(

@@ -45,6 +45,7 @@ const STEP_BIN_SECONDS = 0.0001;
 export class TimingTally {
   readonly tickSeconds: number;
   readonly #keepsKeyframes: boolean;
+  readonly #byDecodeTime: boolean;
   readonly #waiting: [start: number, seconds: number][] = [];
   readonly #steps = new Map<number, { count: number; seconds: number }>();
   #window = { number: Number.NaN, bytes: 0 };
@@ -57,14 +58,16 @@ export class TimingTally {
     ...{ bitsPerSecond: 0, peakBitsPerSecond: 0, keyframeSeconds: [], hasOpenGops: false, hasShowTimes: false },
   };
 
-  constructor(tickSeconds: number, keepsKeyframes: boolean) {
+  constructor(tickSeconds: number, keepsKeyframes: boolean, byDecodeTime = false) {
+    this.#byDecodeTime = byDecodeTime;
     this.tickSeconds = tickSeconds;
     this.#keepsKeyframes = keepsKeyframes;
   }
 
   add(packet: Packet): void {
     const timing = this.#timing;
-    const ticks = packet.pts ?? packet.dts ?? this.#next;
+    const pts = this.#byDecodeTime ? undefined : packet.pts;
+    const ticks = pts ?? packet.dts ?? this.#next;
     this.#next = ticks + packet.ticks;
     const start = ticks * this.tickSeconds;
     if (packet.isKeyframe) this.#lastKeyframe = start;
@@ -73,10 +76,10 @@ export class TimingTally {
       this.#keepsKeyframes &&
       start >= (timing.keyframeSeconds.at(-1) ?? -Infinity) + KEYFRAME_SPACING_SECONDS
     ) {
-      timing.keyframeSeconds.push(start);
+      timing.keyframeSeconds.push((packet.pts ?? ticks) * this.tickSeconds);
     }
     timing.hasOpenGops ||= packet.isDiscarded || start < this.#lastKeyframe;
-    timing.hasShowTimes ||= packet.isKeyframe && packet.pts !== undefined;
+    timing.hasShowTimes ||= packet.isKeyframe && pts !== undefined;
     if (packet.isDiscarded) return;
 
     const number = Math.floor(((packet.dts ?? ticks) * this.tickSeconds) / PEAK_WINDOW_SECONDS);

@@ -69,7 +69,7 @@ test.each([
   ["5.1(side)", 48000, "aac", ["stereo", "5.1"]],
   ["7.1", 96000, "opus", ["stereo", "5.1"]],
   ["2.1", 11025, "aac", ["stereo"]],
-  ["11c", 48000, "aac", ["stereo"]],
+  ["11C", 48000, "aac", ["stereo"]],
 ])("%s at %i Hz becomes standard %s layouts, in sync", async (layout, sampleRate, audioCodec, layouts) => {
   const source = await made("layout.nut", [
     ...clickingSound({ ...SHORT, sampleRate }),
