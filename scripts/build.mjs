@@ -1,5 +1,15 @@
 // Compiles src/ and cli/ into dist/. Does nothing when dist/ is newer than the sources.
-import { chmodSync, cpSync, existsSync, readdirSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
+import {
+  chmodSync,
+  cpSync,
+  existsSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  utimesSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { ensurePackages, root, runPackageBin } from "./setup.mjs";
 
@@ -21,7 +31,29 @@ if (!existsSync(dist) || !existsSync(stamp) || statSync(stamp).mtimeMs < changed
     const source = join(root, built.slice("dist/".length));
     if (!existsSync(source) && !existsSync(source.replace(/\.(js|d\.ts)$/, ".ts"))) rmSync(join(root, built));
   }
+  await bundleCli();
   chmodSync(join(dist, "cli", "main.js"), 0o755);
   writeFileSync(stamp, "");
   utimesSync(stamp, startedAt, startedAt);
+}
+
+/** Loading some 300 modules one by one takes longer than a job whose chunks are stored, so the CLI is a few files. */
+async function bundleCli() {
+  const inlined = ["zod", "commander"];
+  const { dependencies, optionalDependencies } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
+  const outdir = join(dist, "cli");
+  rmSync(outdir, { recursive: true, force: true });
+  await (await import("esbuild")).build({
+    ...{ entryPoints: [join(root, "cli", "main.ts")], outdir, bundle: true, splitting: true },
+    ...{ format: "esm", platform: "node", target: "node20", logLevel: "warning" },
+    external: Object.keys({ ...dependencies, ...optionalDependencies }).filter((name) => !inlined.includes(name)),
+    // Commander is CommonJS, and asks for Node's own modules by `require`.
+    banner: {
+      js: 'import { createRequire as requireFrom } from "node:module"; const require = requireFrom(import.meta.url);',
+    },
+  });
+  const licences = inlined.map(
+    (name) => `${name}\n\n${readFileSync(join(root, "node_modules", name, "LICENSE"), "utf8")}`,
+  );
+  writeFileSync(join(outdir, "LICENSES.txt"), licences.join("\n"));
 }

@@ -1,6 +1,9 @@
 import { createRequire } from "node:module";
+import { basename } from "node:path";
 import { fileURLToPath } from "node:url";
 
+// By way of the parent, so that it holds for the bundled CLI too, whose copy of this code lies in dist/cli.
+const SOURCES = new URL("../src/", import.meta.url);
 const embedded = new Map<string, string>();
 
 /**
@@ -10,7 +13,7 @@ const embedded = new Map<string, string>();
 export function assetPath(name: string): string {
   const known = embedded.get(name);
   if (known) return known;
-  if (name.startsWith("web/")) return fileURLToPath(new URL(name, import.meta.url));
+  if (name.startsWith("web/")) return fileURLToPath(new URL(name, SOURCES));
   return createRequire(import.meta.url).resolve(name);
 }
 
@@ -19,14 +22,12 @@ export function registerEmbeddedAssets(paths: Record<string, string>): void {
   for (const [name, path] of Object.entries(paths)) embedded.set(name, path);
 }
 
-/** The script of a worker thread that lies beside `moduleUrl`: TypeScript in a checkout, JavaScript once built. */
-export function workerScript(name: string, moduleUrl: string): URL | string {
-  const known = embedded.get(name);
+/** The script of a worker thread, by its path under src/: TypeScript in a checkout, JavaScript once built. */
+export function workerScript(path: string): URL | string {
+  const known = embedded.get(basename(path));
   if (known) return known;
-  if (!moduleUrl.endsWith(".ts")) return new URL(`${name}.js`, moduleUrl);
-  const runsTypeScript = "Deno" in globalThis || "Bun" in globalThis;
+  if (!import.meta.url.endsWith(".ts")) return new URL(`${path}.js`, SOURCES);
   // Node only meets the sources through a loader, which its threads do not share.
-  return runsTypeScript
-    ? new URL(`${name}.ts`, moduleUrl)
-    : new URL(`${name}.js`, moduleUrl.replace(/\/src\/(?!.*\/src\/)/, "/dist/src/"));
+  const runsTypeScript = "Deno" in globalThis || "Bun" in globalThis;
+  return new URL(runsTypeScript ? `${path}.ts` : `../dist/src/${path}.js`, SOURCES);
 }

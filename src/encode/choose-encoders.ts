@@ -39,7 +39,7 @@ export async function encoderWorks(context: Context, codec: Codec, encoder: stri
   if (!context.ffmpeg.encoders.has(encoder)) return false;
   const rung: Rung = {
     ...{ id: "trial", key: "", codec, encoder, preset: "balanced", width: 640, height: 360, frameStep: 1 },
-    ...{ colour: BT709, capBitsPerSecond: 1e6, encoderOptions: [] },
+    ...{ halvings: 0, colour: BT709, capBitsPerSecond: 1e6, encoderOptions: [] },
   };
   const args = [
     ...deviceArgs([encoder]),

@@ -1,7 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { asReelpackError, ReelpackError, throwIfAborted } from "../errors.ts";
 import type { AudioTask } from "../plan/audio.ts";
-import { type Chunk, canSplit, splitIntoChunks, videoTask } from "../plan/chunks.ts";
+import { type Chunk, canSplit, splitIntoChunks, threadsFor, videoTask } from "../plan/chunks.ts";
 import type { Plan, VideoPlan } from "../plan/plan.ts";
 import { pixels } from "../plan/sizes.ts";
 import type { Rung } from "../plan/task.ts";
@@ -158,10 +158,8 @@ export class Encoding {
       { first, end },
       rungs.filter((rung) => this.#lacks(rung, { first, end })),
     );
-    const share = Math.ceil(cores / Math.min(runner.slots, this.#chunks.length));
-    // The last tasks get more threads, to take up the cores of those that end before them.
-    const isLast = this.#pools.video.waiting < runner.slots - 1 || this.#pools.video.waiting === 0;
-    const threads = Math.min(cores, isLast ? share * 2 : share);
+    const isLast = this.#pools.video.waiting === 0;
+    const threads = threadsFor(this.#plan.timeline, this.#chunks, chunk, { cores, slots: runner.slots, isLast });
     const weight = task.rungs.reduce((sum, rung) => sum + pixels(rung), 0);
     await runner.run(
       task,

@@ -3,7 +3,7 @@ import type { Rung, VideoTask } from "../plan/task.ts";
 import type { Picture } from "../probe/picture.ts";
 import { type EncoderOptions, hardwareOptions } from "./hardware-args.ts";
 import { dynamicRange } from "./picture-filters.ts";
-import { x264Options } from "./x264-args.ts";
+import { relaxed, x264Options } from "./x264-args.ts";
 
 /** Best first. */
 export const SOFTWARE_ENCODERS: Record<Codec, string[]> = {
@@ -73,7 +73,7 @@ function ownOptions(rung: Rung, picture: HdrMetadata, threads: number): EncoderO
     case "libx265":
       return {
         preset: { fast: "ultrafast", balanced: "veryfast", small: "medium" }[preset],
-        ...(target ? { b: target } : { crf: 24 }),
+        ...(target ? { b: target } : { crf: relaxed(22, rung) }),
         "forced-idr": 1,
         "x265-params": [
           // Open GOPs and scene cuts would break the rule that every rung starts afresh at the same frames.
@@ -85,7 +85,7 @@ function ownOptions(rung: Rung, picture: HdrMetadata, threads: number): EncoderO
     case "libvpx-vp9":
       // With `crf`, libvpx takes `b` as the cap.
       return {
-        ...(target ? { b: target } : { crf: 33, b: cap }),
+        ...(target ? { b: target } : { crf: Math.round(relaxed(30, rung, 2)), b: cap }),
         deadline: preset === "fast" ? "realtime" : "good",
         "cpu-used": { fast: 7, balanced: 4, small: 2 }[preset],
         "row-mt": 1,
@@ -93,14 +93,14 @@ function ownOptions(rung: Rung, picture: HdrMetadata, threads: number): EncoderO
       };
     case "libsvtav1":
       return {
-        preset: { fast: 11, balanced: 9, small: 7 }[preset],
+        preset: { fast: 11, balanced: 10, small: 8 }[preset],
         // It has a cap only with constant quality, and refuses one with a target.
-        ...(target ? { b: target, maxrate: 0, bufsize: 0 } : { crf: 34 }),
+        ...(target ? { b: target, maxrate: 0, bufsize: 0 } : { crf: Math.round(relaxed(24, rung, 2)) }),
         "svtav1-params": `scd=0:irefresh-type=2:lp=${threads}`,
       };
     case "libaom-av1":
       return {
-        ...(target ? { b: target } : { crf: 32, b: cap }),
+        ...(target ? { b: target } : { crf: Math.round(relaxed(28, rung, 2)), b: cap }),
         "cpu-used": { fast: 8, balanced: 7, small: 5 }[preset],
         "row-mt": 1,
         "aom-params": "enable-keyframe-filtering=1",

@@ -7,7 +7,7 @@ import { keyOf } from "../plan/key.ts";
 import { segmentCount } from "../plan/timeline.ts";
 import { openPublisher, type Publisher, publishedFolders, resolveOutput } from "../storage/publisher.ts";
 import type { Input, Source } from "../storage/source.ts";
-import type { Job } from "./job.ts";
+import { type Job, namedFolder } from "./job.ts";
 import type { Prepared } from "./prepare.ts";
 import type { PackageFile } from "./presentation.ts";
 
@@ -43,7 +43,7 @@ export async function openEncryptor(
   { settings, signal }: Job,
 ): Promise<Encryptor | undefined> {
   const encryptor = await createEncryptor(settings, { segmentCount: segmentCount(plan.timeline), signal });
-  if (encryptor && !settings.workDir) store.seal(encryptor.sealingKey);
+  if (encryptor && !namedFolder(settings)) store.seal(encryptor.sealingKey);
   return encryptor;
 }
 

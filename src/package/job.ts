@@ -23,14 +23,18 @@ export interface Job {
   atEnd(cleanUp: () => PromiseLike<unknown>): void;
 }
 
+/** The work folder that the user named. An s3:// one is only for workers, and the default serves here. */
+export function namedFolder({ workDir }: Settings): string | undefined {
+  return /^s3:/i.test(workDir ?? "") ? undefined : workDir;
+}
+
 /** Runs `steps`, and however they end leaves no process and no temporary file. */
 export async function runJob<Result>(settings: Settings, steps: (job: Job) => Promise<Result>): Promise<Result> {
   const outer = jobSignal(settings);
   const ended = new AbortController();
   const signal = AbortSignal.any([outer, ended.signal]);
   setMaxListeners(0, signal);
-  const isLocal = settings.workDir && !/^s3:/i.test(settings.workDir);
-  const work = await openWorkFolder((isLocal && settings.workDir) || defaultWorkDir(), settings.workDirLimit);
+  const work = await openWorkFolder(namedFolder(settings) ?? defaultWorkDir(), settings.workDirLimit);
   const machine = measureMachine();
   const cleanUps: (() => PromiseLike<unknown>)[] = [];
   const warnings: string[] = [];

@@ -50,6 +50,19 @@ function isWorthCutting(timeline: Timeline, video: VideoPlan, first: number, end
   return leadIn <= Math.max(CHEAP_LEAD_IN_SECONDS, 4 * (secondsAt(timeline, end) - secondsAt(timeline, first)));
 }
 
+/** One thread a core wastes the least. Only a task that is bound to end last gets more, to take up the idle cores. */
+export function threadsFor(
+  timeline: Timeline,
+  chunks: readonly Chunk[],
+  chunk: Chunk,
+  { cores, slots, isLast }: { cores: number; slots: number; isLast: boolean },
+): number {
+  const share = Math.ceil(cores / Math.min(slots, chunks.length));
+  const seconds = ({ first, end }: Chunk): number => secondsAt(timeline, end) - secondsAt(timeline, first);
+  const endsLast = chunks.length > slots ? isLast : chunks.some((other) => seconds(chunk) > seconds(other) * 1.12);
+  return Math.min(cores, endsLast ? share * 2 : share);
+}
+
 export function videoTask(
   { timeline, tolerateDamage }: Plan,
   video: VideoPlan,

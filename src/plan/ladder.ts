@@ -1,6 +1,6 @@
 import type { Codec } from "../options/encoding.ts";
 import type { Settings } from "../options/package.ts";
-import { type Content, capRate, expectedRate, type SourceWeight } from "./rates.ts";
+import { type Content, capRate, expectedRate, type RungShape, type SourceWeight } from "./rates.ts";
 import { automaticSizes, pixels, type Size, shortSide, sizeAt, sizeWithin } from "./sizes.ts";
 
 export interface Step extends Size {
@@ -26,7 +26,10 @@ type Choices = Pick<Settings, "heights" | "rendition" | "preset">;
 
 const HALF_RATE_BELOW = 720;
 // The lowest rung must play on a poor mobile link.
-const FLOOR = { side: 360, bitsPerSecond: 480_000 };
+const FLOOR = { side: 360, bitsPerSecond: 440_000 };
+// Content that wants more than this at 360p would look poor at the floor's rate, and gets a 240p rung below.
+const HEAVY_AT_FLOOR = 750_000;
+const STEP_OVER_FLOOR = 2.3;
 // Players cope with steps of 2.5; the rest is room for the error of the samples.
 const WIDEST_GAP = 1.9;
 const MANUAL_PEAK = 1.5;
@@ -74,11 +77,23 @@ function stepAt(source: LadderSource, size: Size, codec: Codec, { preset }: Choi
   // Half the frames cost more than half the bits, as each differs more from the last.
   const shape = { ...size, codec, framesPerSecond: source.framesPerSecond / frameStep ** 0.5 };
   const expected = expectedRate(shape, preset, source.content, source.keyframeSeconds);
-  let cap = capRate(shape, expected, source.weight);
-  const couldBeLowest = shortSide(size) <= FLOOR.side && (expected <= FLOOR.bitsPerSecond || shortSide(size) <= 240);
-  if (couldBeLowest && shortSide(size) < shortSide(source.size) - 1) cap = Math.min(cap, FLOOR.bitsPerSecond);
+  const isTop = shortSide(size) >= shortSide(source.size) - 1;
+  const cap = Math.min(capRate(shape, expected, source.weight), isTop ? Infinity : floorCap(source, shape, preset));
   const capBitsPerSecond = Math.round(cap / 1000) * 1000;
   return { ...size, codec, frameStep, capBitsPerSecond, expectedBitsPerSecond: Math.round(Math.min(expected, cap)) };
+}
+
+/** Holds the lowest rung to the floor's rate, and the one above it within a step of that. */
+function floorCap(source: LadderSource, shape: RungShape, preset: Choices["preset"]): number {
+  const atFloor = expectedRate(
+    { ...shape, ...sizeAt(source.size, FLOOR.side) },
+    preset,
+    source.content,
+    source.keyframeSeconds,
+  );
+  const [lowest, next] = atFloor > HEAVY_AT_FLOOR ? [240, FLOOR.side] : [FLOOR.side, 540];
+  if (shortSide(shape) <= lowest) return FLOOR.bitsPerSecond;
+  return shortSide(shape) <= next ? FLOOR.bitsPerSecond * STEP_OVER_FLOOR : Infinity;
 }
 
 /** Ends the ladder at the first rung that is light enough, and drops those between that save too little. */

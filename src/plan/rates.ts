@@ -15,11 +15,13 @@ export const contentSchema = z.object({
 export type Content = z.output<typeof contentSchema>;
 
 /** Bytes for the same quality, against H.264. */
-const CODEC_WEIGHT: Record<string, number> = { h264: 1, hevc: 0.65, vp9: 0.7, av1: 0.55 };
-const PRESET_WEIGHT: Record<Preset, number> = { fast: 1.1, balanced: 1, small: 0.85 };
+const CODEC_WEIGHT: Record<string, number> = { h264: 1, hevc: 0.75, vp9: 0.8, av1: 0.7 };
+const PRESET_WEIGHT: Record<Preset, number> = { fast: 1, balanced: 1, small: 0.9 };
 const FULL_HD = 1920 * 1080;
 const FULL_HD_CAP = 7_000_000;
 const USUAL_DETAIL = 0.75;
+// Samples are too short for the encoder to find what lasts, so they cost more than the whole does.
+const SAMPLE_WEIGHT = 0.75;
 const LOWEST_CAP = 64_000;
 
 export interface RungShape extends Size {
@@ -47,18 +49,25 @@ export function expectedRate(
 ): number {
   if (!content) return ceiling(rung) * 0.4 * PRESET_WEIGHT[preset];
   const sampled = content.keyframeBits / keyframeSeconds + content.otherFrameBits * rung.framesPerSecond;
-  return sampled * (pixels(rung) / content.pixels) ** content.detail * weightOf(rung.codec) * PRESET_WEIGHT[preset];
+  return (
+    sampled *
+    SAMPLE_WEIGHT *
+    (pixels(rung) / content.pixels) ** content.detail *
+    weightOf(rung.codec) *
+    PRESET_WEIGHT[preset]
+  );
 }
 
 /** The cap over constant quality. It follows the content, but leaves room for the hard scenes that samples miss. */
 export function capRate(rung: RungShape, expected: number, source: SourceWeight | undefined): number {
   const most = ceiling(rung);
-  const forContent = Math.min(most, Math.max(most * 0.35, expected * 2));
+  const forContent = Math.min(most, Math.max(most * 0.5, expected * 2.5));
   if (!source) return Math.max(LOWEST_CAP, forContent);
-  // Bits beyond what the source spent on its hardest seconds could only copy its artefacts.
+  // A second generation needs more bits than the first to look the same; far more could only copy its artefacts.
   const efficiency = Math.max(weightOf(rung.codec) / weightOf(source.codec), 0.8);
-  const forSource = source.peakBitsPerSecond * 1.15 * efficiency * (pixels(rung) / pixels(source)) ** 0.5;
-  return Math.max(LOWEST_CAP, Math.min(forContent, forSource));
+  const forSource = source.peakBitsPerSecond * 1.8 * efficiency * (pixels(rung) / pixels(source)) ** 0.5;
+  // A slide deck has almost no bitrate, yet each of our keyframes must still fit the buffer.
+  return Math.max(LOWEST_CAP, most * 0.12, Math.min(forContent, forSource));
 }
 
 function weightOf(codec: string): number {

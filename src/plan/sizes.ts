@@ -5,7 +5,7 @@ export interface Size {
   height: number;
 }
 
-const STEPS = [2160, 1440, 1080, 720, 480, 360, 240];
+const STEPS = [2160, 1440, 1080, 720, 540, 360, 240];
 const HIGHEST = 2160;
 // The widest picture that decoders of 4K take.
 const LONGEST_SIDE = 4096;

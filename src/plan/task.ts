@@ -21,6 +21,8 @@ const rungSchema = z.object({
   height: positive.max(LIMITS.pictureSide),
   /** 2 for a rung at half the frame rate. */
   frameStep: z.union([z.literal(1), z.literal(2)]),
+  /** How many times the source's pixel count was halved to give this size. */
+  halvings: z.number().min(0).max(32),
   colour: colourSchema,
   /** A manual rung's average. Without it the rung has constant quality. */
   targetBitsPerSecond: positive.optional(),

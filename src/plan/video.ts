@@ -9,7 +9,7 @@ import { asFraction, chooseFrameRate, type FrameRate, perSecond, playable } from
 import { keyOf } from "./key.ts";
 import { planLadder, type Step } from "./ladder.ts";
 import type { Content } from "./rates.ts";
-import { displaySize, pixels, shortSide } from "./sizes.ts";
+import { displaySize, pixels, shortSide, sizeAt } from "./sizes.ts";
 import type { Rung } from "./task.ts";
 import { HALF_RATE_ABOVE, type Span, type Timeline } from "./timeline.ts";
 
@@ -96,6 +96,7 @@ export function planRungs(
         ...shape,
         encoder: copied.includes(step) ? "copy" : (facts.encoders[codec] ?? ""),
         preset: settings.preset,
+        halvings: Number(Math.max(0, Math.log2(pixels(sizeAt(source.size, Infinity)) / pixels(step))).toFixed(2)),
         colour: isHdr && (codec === "h264" || !keepsHdr) ? BT709 : picture.colour,
         encoderOptions: encoderOptionsFor(codec, settings.encoderOption ?? []),
       };

@@ -17,7 +17,7 @@ export function readMediaInfo(
   { signal, logger }: { signal?: AbortSignal; logger?: Logger },
 ): Promise<MediaInfoTrack[]> {
   return new Promise((resolve) => {
-    const worker = new Worker(workerScript("media-info-worker", import.meta.url), {
+    const worker = new Worker(workerScript("probe/media-info-worker"), {
       workerData: { path, wasmPath: assetPath("mediainfo.js/MediaInfoModule.wasm") },
       // The host's flags may not suit a thread: `--input-type` stops it from starting.
       execArgv: [],
