@@ -23,7 +23,7 @@ const TARGETS = [
   ["small AV1", "A", 2, 0.4],
 ];
 
-export async function measure({ clips, scratch, results, quick }) {
+export async function measure({ clips, scratch, results, quick, full }) {
   if (!quick) await installMediabunny();
   const measured = [];
   for (const clip of await clips()) {
@@ -33,6 +33,8 @@ export async function measure({ clips, scratch, results, quick }) {
       runs[name] = { seconds: (await timed(() => peer(clip, folder))).seconds, rungs: await scoreLadder(folder, clip) };
     }
     for (const [name, args] of Object.entries(SETTINGS)) {
+      // These two take longer than all the rest together.
+      if (name.startsWith("small") && clip.height > 720 && !full) continue;
       const { seconds, output, result } = await reelpack(clip.path, scratch(), args);
       const peaks = result.renditions
         .filter(({ type }) => type === "video")
@@ -49,10 +51,13 @@ export async function measure({ clips, scratch, results, quick }) {
     writeFileSync(join(results, "ladders.json"), JSON.stringify(measured, null, 2));
   }
   writeFileSync(join(results, "rate-quality.svg"), plot(measured));
-  const compared = TARGETS.filter(([, peer]) => measured[0].runs[peer]).flatMap((target) =>
-    against(measured, ...target),
-  );
-  return [...compared, ...Object.keys(SETTINGS).flatMap((name) => guards(measured, name))];
+  const having = (...names) => measured.filter(({ runs }) => names.every((name) => runs[name]));
+  const compared = TARGETS.filter(([ours, peer]) => having(ours, peer).length > 0);
+  const guarded = Object.keys(SETTINGS).filter((name) => having(name).length > 0);
+  return [
+    ...compared.flatMap((target) => against(having(target[0]), ...target)),
+    ...guarded.flatMap((name) => guards(having(name), name)),
+  ];
 }
 
 const each = (values, digits = 2) => values.map((value) => value.toFixed(digits)).join(", ");

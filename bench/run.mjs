@@ -1,4 +1,4 @@
-// npm run bench -- [--clips FOLDER] [--source FILE] [--only ladders,pipeline,...] [--quick]
+// npm run bench -- [--clips FOLDER] [--source FILE] [--only ladders,pipeline,...] [--quick | --full]
 import { mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { cpus, tmpdir } from "node:os";
 import { join, parse, resolve } from "node:path";
@@ -9,8 +9,10 @@ import { describeClip, ffmpeg } from "./processes.mjs";
 
 const SUITES = ["ladders", "pipeline", "storage", "effects", "frames", "workers", "server"];
 const text = { type: "string" };
-const { values } = parseArgs({ options: { clips: text, source: text, only: text, quick: { type: "boolean" } } });
-const { quick } = values;
+const { values } = parseArgs({
+  options: { clips: text, source: text, only: text, quick: { type: "boolean" }, full: { type: "boolean" } },
+});
+const { quick, full } = values;
 const typed = (path) => resolve(process.env.INIT_CWD ?? ".", path);
 
 await import("../scripts/build.mjs");
@@ -104,7 +106,7 @@ async function clips() {
 console.log(`${cpus().length} x ${cpus()[0].model}, Node ${process.version}`);
 for (const suite of values.only?.split(",") ?? SUITES) {
   if (!SUITES.includes(suite)) throw new Error(`There is no suite ${suite}. Choose from ${SUITES.join(", ")}`);
-  const rows = await (await import(`./${suite}.mjs`)).measure({ source, clips, scratch, results, quick });
+  const rows = await (await import(`./${suite}.mjs`)).measure({ source, clips, scratch, results, quick, full });
   const lines = rows.map(({ name, value, unit, target, met, detail }) => {
     const figure = typeof value === "number" ? Number(value.toPrecision(3)) : value;
     return `| ${name} | ${figure} ${unit} | ${target ?? ""} | ${met === undefined ? "" : met ? "met" : "**missed**"} | ${detail ?? ""} |`;

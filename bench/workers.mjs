@@ -101,7 +101,7 @@ export async function measure({ source, scratch, quick }) {
           name: "Two workers against one, a core each",
           value: ratio,
           unit: "x",
-          target: TARGET,
+          target: `>= ${TARGET}`,
           met: ratio >= TARGET,
         },
         detail: `${two.total.toFixed(1)} s against ${one.total.toFixed(1)} s for ${seconds} s of 1080p; the submitter and Redis are not pinned`,

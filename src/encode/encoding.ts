@@ -1,15 +1,16 @@
 import { setMaxListeners } from "node:events";
 import { asReelpackError, ReelpackError, throwIfAborted } from "../errors.ts";
 import type { AudioTask } from "../plan/audio.ts";
-import { type Chunk, canSplit, splitIntoChunks, threadsFor, videoTask } from "../plan/chunks.ts";
+import { type Chunk, canSplit, chunksFor, threadsFor, videoTask } from "../plan/chunks.ts";
 import type { Plan, VideoPlan } from "../plan/plan.ts";
-import { pixels } from "../plan/sizes.ts";
-import type { Rung } from "../plan/task.ts";
+
+import type { Rung, VideoTask } from "../plan/task.ts";
 import { segmentCount } from "../plan/timeline.ts";
 import type { SampleRun } from "../segment/track.ts";
 import { Pool } from "./pool.ts";
 import type { SegmentBoard, Stored } from "./segment-board.ts";
 import type { TaskControl, TaskRunner } from "./task-control.ts";
+import { WorkMeter } from "./work-meter.ts";
 
 export interface Crew {
   cores: number;
@@ -25,9 +26,6 @@ export interface Crew {
   onProgress(fraction: number): void;
 }
 
-// What a second of sound costs to encode, in pixels of video.
-const AUDIO_WEIGHT = 20_000;
-
 /** Encodes whatever of a plan the board lacks, and hands out segments, at once where someone is waiting. */
 export class Encoding {
   readonly board: SegmentBoard;
@@ -37,13 +35,14 @@ export class Encoding {
   readonly #signal: AbortSignal;
   readonly #pools: Record<"video" | "audio" | "urgent", Pool>;
   readonly #work = new Map<unknown, Promise<void>>();
-  readonly #chunks: Chunk[] = [];
-  readonly #framesDone = new Map<unknown, number>();
+  readonly #meter: WorkMeter;
+  #chunks: Chunk[] = [];
 
   constructor(plan: Plan, board: SegmentBoard, crew: Crew) {
     this.#plan = plan;
     this.board = board;
     this.#crew = crew;
+    this.#meter = new WorkMeter(plan, board, crew.onProgress);
     this.#signal = AbortSignal.any([crew.signal, this.#stop.signal]);
     setMaxListeners(0, this.#signal);
     this.#pools = { video: new Pool(crew.runner.slots), audio: new Pool(crew.cores), urgent: new Pool(crew.cores) };
@@ -52,20 +51,12 @@ export class Encoding {
   start(): void {
     const { timeline, video, audio } = this.#plan;
     const all = { first: 0, end: segmentCount(timeline) };
-    for (const task of audio) if (this.#lacks(task, all)) this.#startAudio(task);
+    for (const task of audio) if (this.board.lacks(task, all)) this.#startAudio(task);
     if (!video) return;
     for (const rung of video.rungs)
-      if (rung.encoder === "copy" && this.#lacks(rung, all)) this.#startWhole(video, rung);
+      if (rung.encoder === "copy" && this.board.lacks(rung, all)) this.#startWhole(video, rung);
     const encoded = video.rungs.filter(({ encoder }) => encoder !== "copy");
-    const { slots } = this.#crew.runner;
-    const gaps = this.#gaps(encoded, all);
-    const missing = gaps.reduce((sum, { first, end }) => sum + end - first, 0);
-    if (!canSplit(video)) this.#chunks.push(...(missing > 0 ? [all] : []));
-    else
-      for (const gap of gaps)
-        this.#chunks.push(
-          ...splitIntoChunks(timeline, video, Math.max(1, Math.round((slots * (gap.end - gap.first)) / missing)), gap),
-        );
+    this.#chunks = chunksFor(timeline, video, this.#crew.runner.slots, this.board.gaps(encoded, all));
     for (const chunk of this.#chunks)
       this.#launch(chunk, this.#pools.video, () => this.#runChunk(video, chunk, encoded));
   }
@@ -126,7 +117,7 @@ export class Encoding {
     this.#launch(tag, this.#pools.urgent, async () => {
       if (this.board.has(id, index) || waiting.aborted) return;
       const task = videoTask(this.#plan, video, { first: index, end: index + 1 }, [rung]);
-      await this.#crew.local.run(task, this.#control(undefined, "urgent", this.#crew.cores));
+      await this.#runHere(task, "urgent");
     });
     // The newest wish comes first: whoever asked before may have moved on.
     this.#pools.urgent.moveToFront(tag);
@@ -136,77 +127,45 @@ export class Encoding {
   #startAudio(task: AudioTask): unknown {
     this.#pools.audio.moveToFront(task);
     return this.#launch(task, this.#pools.audio, () =>
-      this.#crew.runAudio(task, this.#control(undefined, "normal", 1)),
+      this.#controlled([task], { priority: "normal", threads: 1 }, (control) => this.#crew.runAudio(task, control)),
     );
   }
 
   #startWhole(video: VideoPlan, rung: Rung): unknown {
     const task = videoTask(this.#plan, video, { first: 0, end: segmentCount(this.#plan.timeline) }, [rung]);
-    return this.#launch(rung, new Pool(1), () =>
-      this.#crew.local.run(task, this.#control(undefined, "normal", this.#crew.cores)),
-    );
+    return this.#launch(rung, new Pool(1), () => this.#runHere(task, "normal"));
   }
 
   async #runChunk(video: VideoPlan, chunk: Chunk, rungs: readonly Rung[]): Promise<void> {
     const { cores, runner, hasViewers } = this.#crew;
-    const gaps = canSplit(video) ? this.#gaps(rungs, chunk) : [chunk];
+    const gaps = canSplit(video) ? this.board.gaps(rungs, chunk) : [chunk];
     const [first, end] = [gaps[0]?.first, gaps.at(-1)?.end];
     if (first === undefined || end === undefined) return;
-    const task = videoTask(
-      this.#plan,
-      video,
-      { first, end },
-      rungs.filter((rung) => this.#lacks(rung, { first, end })),
-    );
+    const lacking = rungs.filter((rung) => this.board.lacks(rung, { first, end }));
+    const task = videoTask(this.#plan, video, { first, end }, lacking);
     const isLast = this.#pools.video.waiting === 0;
     const threads = threadsFor(this.#plan.timeline, this.#chunks, chunk, { cores, slots: runner.slots, isLast });
-    const weight = task.rungs.reduce((sum, rung) => sum + pixels(rung), 0);
-    await runner.run(
-      task,
-      this.#control({ chunk, weight }, hasViewers && canSplit(video) ? "background" : "normal", threads),
-    );
+    const priority = hasViewers && canSplit(video) ? "background" : "normal";
+    await this.#controlled(lacking, { priority, threads }, (control) => runner.run(task, control));
   }
 
-  #control(
-    counted: { chunk: Chunk; weight: number } | undefined,
-    priority: TaskControl["priority"],
-    threads: number,
-  ): TaskControl {
-    const { boundaries } = this.#plan.timeline;
-    let storedWork = 0;
-    let encodedWork = 0;
-    const report = (): void => {
-      if (counted) this.#framesDone.set(counted.chunk, Math.max(0, encodedWork - storedWork));
-      this.#crew.onProgress(this.#fraction());
+  #runHere(task: VideoTask, priority: TaskControl["priority"]): Promise<void> {
+    const { local, cores } = this.#crew;
+    return this.#controlled(task.rungs, { priority, threads: cores }, (control) => local.run(task, control));
+  }
+
+  async #controlled(
+    renditions: readonly Stored[],
+    how: Pick<TaskControl, "priority" | "threads">,
+    run: (control: TaskControl) => Promise<void>,
+  ): Promise<void> {
+    const meter = this.#meter.follow(renditions);
+    const onSegment: TaskControl["onSegment"] = async (rendition, index, bytes) => {
+      await this.board.add(rendition, index, bytes);
+      meter.stored(rendition.id, index);
     };
-    return {
-      ...{ signal: this.#signal, priority, threads, onWarning: this.#crew.onWarning },
-      onFrames: (frames) => {
-        encodedWork = frames * (counted?.weight ?? 0);
-        report();
-      },
-      onSegment: async (rendition, index, bytes) => {
-        await this.board.add(rendition, index, bytes);
-        storedWork += this.#weightOf(rendition.id) * ((boundaries[index + 1] ?? 0) - (boundaries[index] ?? 0));
-        report();
-      },
-    };
-  }
-
-  /** Stored segments, and the frames that running tasks are ahead of them. */
-  #fraction(): number {
-    const { timeline, video, audio } = this.#plan;
-    const ids = [...(video?.rungs ?? []), ...audio].map(({ id }) => id);
-    const total = ids.reduce((sum, id) => sum + this.#weightOf(id), 0);
-    const stored = ids.reduce((sum, id) => sum + this.#weightOf(id) * this.board.count(id), 0) / segmentCount(timeline);
-    const ahead =
-      [...this.#framesDone.values()].reduce((sum, work) => sum + work, 0) / (timeline.boundaries.at(-1) ?? 1);
-    return Math.min(1, (stored + ahead) / total);
-  }
-
-  #weightOf(id: string): number {
-    const rung = this.#plan.video?.rungs.find((each) => each.id === id);
-    return rung && rung.encoder !== "copy" ? pixels(rung) : AUDIO_WEIGHT;
+    const { onWarning } = this.#crew;
+    await run({ ...how, signal: this.#signal, onWarning, onSegment, onFrames: meter.encoded }).finally(meter.end);
   }
 
   #launch(tag: unknown, pool: Pool, work: () => Promise<void>): unknown {
@@ -220,26 +179,10 @@ export class Encoding {
       .catch((error: unknown) => this.#stop.abort(asReelpackError(error)))
       .finally(() => {
         this.#work.delete(tag);
-        this.#framesDone.delete(tag);
+
         this.board.notify();
       });
     this.#work.set(tag, ended);
     return tag;
-  }
-
-  #lacks(rendition: Stored, range: Chunk): boolean {
-    return this.#gaps([rendition], range).length > 0;
-  }
-
-  /** The runs of segments within `range` that at least one of the renditions lacks. */
-  #gaps(renditions: readonly Stored[], range: Chunk): Chunk[] {
-    const gaps: Chunk[] = [];
-    for (let index = range.first; index < range.end; index++) {
-      if (renditions.every(({ id }) => this.board.has(id, index))) continue;
-      const last = gaps.at(-1);
-      if (last?.end === index) last.end++;
-      else gaps.push({ first: index, end: index + 1 });
-    }
-    return gaps;
   }
 }

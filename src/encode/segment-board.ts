@@ -1,4 +1,5 @@
 import { abortError } from "../errors.ts";
+import type { Chunk } from "../plan/chunks.ts";
 import { readRun } from "../segment/read-fragments.ts";
 import type { SampleRun } from "../segment/track.ts";
 import type { ChunkStore } from "../work/chunk-store.ts";
@@ -39,6 +40,22 @@ export class SegmentBoard {
 
   count(id: string): number {
     return this.#present.get(id)?.size ?? 0;
+  }
+
+  /** The runs of segments within `range` that at least one of the renditions lacks. */
+  gaps(renditions: readonly Stored[], range: Chunk): Chunk[] {
+    const gaps: Chunk[] = [];
+    for (let index = range.first; index < range.end; index++) {
+      if (renditions.every(({ id }) => this.has(id, index))) continue;
+      const last = gaps.at(-1);
+      if (last?.end === index) last.end++;
+      else gaps.push({ first: index, end: index + 1 });
+    }
+    return gaps;
+  }
+
+  lacks(rendition: Stored, range: Chunk): boolean {
+    return this.gaps([rendition], range).length > 0;
   }
 
   anyOf(id: string): number | undefined {

@@ -146,7 +146,9 @@ function asSdr({ colour }: Rung, { width, height }: Size): string[] {
 /** JPEG knows only the BT.601 matrix, in full range. */
 function asJpeg({ colour }: Rung): string {
   const matrix = dynamicRange(colour) === "SDR" ? scalerMatrix(colour.matrix) : "bt709";
-  return `scale=in_color_matrix=${matrix}:in_range=tv:out_color_matrix=bt601:out_range=pc,format=yuvj420p,setsar=1`;
+  // By way of RGB: ffmpeg 7.0 skips a change of matrix that comes with a change of range.
+  const toRgb = `scale=in_color_matrix=${matrix}:in_range=tv:flags=accurate_rnd+full_chroma_int,format=gbrp`;
+  return `${toRgb},scale=out_color_matrix=bt601:out_range=pc,format=yuvj420p,setsar=1`;
 }
 
 async function* drawJpegs(

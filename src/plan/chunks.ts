@@ -43,6 +43,14 @@ export function splitIntoChunks(
   return [...chunks, { first, end: range.end }];
 }
 
+/** The chunks that fill what is missing. Each gap gets its share of the slots. */
+export function chunksFor(timeline: Timeline, video: VideoPlan, slots: number, gaps: readonly Chunk[]): Chunk[] {
+  const missing = gaps.reduce((sum, { first, end }) => sum + end - first, 0);
+  if (!canSplit(video)) return missing > 0 ? splitIntoChunks(timeline, video, slots) : [];
+  const slotsOf = ({ first, end }: Chunk): number => Math.max(1, Math.round((slots * (end - first)) / missing));
+  return gaps.flatMap((gap) => splitIntoChunks(timeline, video, slotsOf(gap), gap));
+}
+
 /** With keyframes minutes apart, a cut would decode more to get there than it shares out. */
 function isWorthCutting(timeline: Timeline, video: VideoPlan, first: number, end: number): boolean {
   const at = timeline.originSeconds + secondsAt(timeline, end);

@@ -96,8 +96,8 @@ export async function openLocalSource(
 async function openFile(path: string): Promise<Source> {
   await checkFile(path);
   const { size, mtimeMs, ctimeMs, ino } = await stat(path);
-  // Rounded as Deno reports them, so that runtimes share chunks. The change time catches an edit that restores the mtime.
-  const facts = [await realpath(path), ino, size, Math.floor(mtimeMs), Math.floor(ctimeMs / 1000)];
+  // The change time catches an edit that restores the mtime. Deno rounds it to seconds, so it shares no chunks with Node.
+  const facts = [await realpath(path), ino, size, Math.floor(mtimeMs), Math.floor(ctimeMs)];
   const identity = createHash("sha256").update(JSON.stringify(facts)).digest("hex");
   return { path: resolve(path), name: path, identity };
 }

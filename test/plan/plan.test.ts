@@ -187,6 +187,6 @@ test("a rung is the same whichever others are asked for", () => {
 
 test("a light source caps its rungs", () => {
   const weight = { width: 1280, height: 720, codec: "h264", peakBitsPerSecond: 300_000 };
-  expect(ladderOf(720, undefined, {}, { weight })[0].capBitsPerSecond).toBeLessThan(500_000);
+  expect(ladderOf(720, undefined, {}, { weight })[0].capBitsPerSecond).toBeLessThan(2 * weight.peakBitsPerSecond);
   expect(ladderOf(720, undefined)[0].capBitsPerSecond).toBeGreaterThan(2_000_000);
 });

@@ -101,7 +101,8 @@ describe("the tarball", () => {
 
   test("holds the product and its docs, and nothing else", () => {
     expect(packed.path).toContain(`reelpack-${VERSION}.tgz`);
-    const expected = /^(dist\/(src|cli)\/.*\.(js|d\.ts|html|css|svg)|docs\/.*\.md|README\.md|LICENSE|package\.json)$/;
+    const expected =
+      /^(dist\/(src|cli)\/.*\.(js|d\.ts|html|css|svg)|dist\/cli\/LICENSES\.txt|docs\/.*\.md|README\.md|LICENSE|package\.json)$/;
     expect(packed.files.filter((path) => !expected.test(path) || /\.test\.|fixtures/.test(path))).toEqual([]);
   });
 
