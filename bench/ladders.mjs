@@ -13,6 +13,7 @@ const SETTINGS = {
   small: ["--preset", "small"],
   "small AV1": ["--preset", "small", "--codec", "av1"],
 };
+const SLOW = ["B", "C", "small", "small AV1"];
 const TARGETS = [
   // Ours, the peer, time, bytes.
   ["default", "A", 0.4, 0.65],
@@ -23,18 +24,18 @@ const TARGETS = [
   ["small AV1", "A", 2, 0.4],
 ];
 
-export async function measure({ clips, scratch, results, quick, full }) {
+export async function measure({ clips, scratch, results, quick, slowOn }) {
   if (!quick) await installMediabunny();
   const measured = [];
   for (const clip of await clips()) {
     const runs = {};
-    for (const [name, peer] of Object.entries(PEERS).filter(([name]) => !quick || name !== "C")) {
+    const isLeftOut = (name) => (quick && name === "C") || (SLOW.includes(name) && slowOn && clip.name !== slowOn);
+    for (const [name, peer] of Object.entries(PEERS).filter(([name]) => !isLeftOut(name))) {
       const folder = scratch();
       runs[name] = { seconds: (await timed(() => peer(clip, folder))).seconds, rungs: await scoreLadder(folder, clip) };
     }
     for (const [name, args] of Object.entries(SETTINGS)) {
-      // These two take longer than all the rest together.
-      if (name.startsWith("small") && clip.height > 720 && !full) continue;
+      if (isLeftOut(name)) continue;
       const { seconds, output, result } = await reelpack(clip.path, scratch(), args);
       const peaks = result.renditions
         .filter(({ type }) => type === "video")
@@ -55,7 +56,7 @@ export async function measure({ clips, scratch, results, quick, full }) {
   const compared = TARGETS.filter(([ours, peer]) => having(ours, peer).length > 0);
   const guarded = Object.keys(SETTINGS).filter((name) => having(name).length > 0);
   return [
-    ...compared.flatMap((target) => against(having(target[0]), ...target)),
+    ...compared.flatMap((target) => against(having(target[0], target[1]), ...target)),
     ...guarded.flatMap((name) => guards(having(name), name)),
   ];
 }

@@ -41,9 +41,8 @@ async function startUp() {
 }
 
 async function lengths(source, scratch, seconds) {
-  const tiny = await reelpack(await source(seconds), scratch());
-  const short = await reelpack(await source(seconds * 2), scratch());
-  const long = await reelpack(await source(seconds * 20), scratch());
+  const short = await reelpack(await source(seconds), scratch());
+  const long = await reelpack(await source(seconds * 10), scratch());
   const megabytes = `${long.ownMegabytes.toFixed(0)} MB against ${short.ownMegabytes.toFixed(0)} MB`;
   return [
     row(
@@ -54,8 +53,8 @@ async function lengths(source, scratch, seconds) {
       3,
       `${long.ownCpuSeconds.toFixed(1)} of ${long.cpuSeconds.toFixed(0)} s`,
     ),
-    row("cores busy, long job", 100 * long.busyShare, "%", ">=", 95, `${seconds * 20} s of video`),
-    row("cores busy, short clip", 100 * tiny.busyShare, "%", ">=", 85, `${seconds} s of video in ${shown(tiny)}`),
+    row("cores busy, long job", 100 * long.busyShare, "%", ">=", 95, `${seconds * 10} s of video`),
+    row("cores busy, short clip", 100 * short.busyShare, "%", ">=", 85, `${seconds} s of video in ${shown(short)}`),
     row("ten times the length: time", long.seconds / short.seconds, "x", "<=", 10.5, shown(long, short)),
     row("ten times the length: memory", long.ownMegabytes / short.ownMegabytes, "x", "<=", 1.1, megabytes),
     row("own memory", Math.max(long.ownMegabytes, short.ownMegabytes), "MB", "<=", 200, "peak resident size"),

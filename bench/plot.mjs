@@ -17,7 +17,7 @@ const stroke = (name) =>
   `stroke="${COLOURS[name]}" stroke-width="1.6"${name.length === 1 ? ' stroke-dasharray="4 3"' : ""}`;
 
 export function plot(measured) {
-  const cells = [...measured.map(panel), legend(Object.keys(measured[0].runs))];
+  const cells = [...measured.map(panel), legend(Object.keys(COLOURS))];
   const placed = cells.map(
     (cell, place) =>
       `<g transform="translate(${(place % COLUMNS) * PANEL.width} ${Math.floor(place / COLUMNS) * PANEL.height})">\n${cell}\n</g>`,

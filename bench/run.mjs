@@ -1,4 +1,4 @@
-// npm run bench -- [--clips FOLDER] [--source FILE] [--only ladders,pipeline,...] [--quick | --full]
+// npm run bench -- [--clips FOLDER] [--source FILE] [--only ladders,pipeline,...] [--slow-on CLIP] [--quick]
 import { mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { cpus, tmpdir } from "node:os";
 import { join, parse, resolve } from "node:path";
@@ -10,9 +10,9 @@ import { describeClip, ffmpeg } from "./processes.mjs";
 const SUITES = ["ladders", "pipeline", "storage", "effects", "frames", "workers", "server"];
 const text = { type: "string" };
 const { values } = parseArgs({
-  options: { clips: text, source: text, only: text, quick: { type: "boolean" }, full: { type: "boolean" } },
+  options: { clips: text, source: text, only: text, quick: { type: "boolean" }, "slow-on": text },
 });
-const { quick, full } = values;
+const { quick, "slow-on": slowOn } = values;
 const typed = (path) => resolve(process.env.INIT_CWD ?? ".", path);
 
 await import("../scripts/build.mjs");
@@ -106,7 +106,7 @@ async function clips() {
 console.log(`${cpus().length} x ${cpus()[0].model}, Node ${process.version}`);
 for (const suite of values.only?.split(",") ?? SUITES) {
   if (!SUITES.includes(suite)) throw new Error(`There is no suite ${suite}. Choose from ${SUITES.join(", ")}`);
-  const rows = await (await import(`./${suite}.mjs`)).measure({ source, clips, scratch, results, quick, full });
+  const rows = await (await import(`./${suite}.mjs`)).measure({ source, clips, scratch, results, quick, slowOn });
   const lines = rows.map(({ name, value, unit, target, met, detail }) => {
     const figure = typeof value === "number" ? Number(value.toPrecision(3)) : value;
     return `| ${name} | ${figure} ${unit} | ${target ?? ""} | ${met === undefined ? "" : met ? "met" : "**missed**"} | ${detail ?? ""} |`;

@@ -146,17 +146,19 @@ export class Encoding {
     const isLast = this.#pools.video.waiting === 0;
     const threads = threadsFor(this.#plan.timeline, this.#chunks, chunk, { cores, slots: runner.slots, isLast });
     const priority = hasViewers && canSplit(video) ? "background" : "normal";
-    await this.#controlled(lacking, { priority, threads }, (control) => runner.run(task, control));
+    await this.#controlled(lacking, { priority, ...threads }, (control) => runner.run(task, control));
   }
 
   #runHere(task: VideoTask, priority: TaskControl["priority"]): Promise<void> {
     const { local, cores } = this.#crew;
-    return this.#controlled(task.rungs, { priority, threads: cores }, (control) => local.run(task, control));
+    // As x264 would choose: its threads wait on each other, so it takes more of them than cores to fill those.
+    const threads = Math.floor(cores * 1.5);
+    return this.#controlled(task.rungs, { priority, threads }, (control) => local.run(task, control));
   }
 
   async #controlled(
     renditions: readonly Stored[],
-    how: Pick<TaskControl, "priority" | "threads">,
+    how: Pick<TaskControl, "priority" | "threads" | "takesIdleCores">,
     run: (control: TaskControl) => Promise<void>,
   ): Promise<void> {
     const meter = this.#meter.follow(renditions);

@@ -5,6 +5,8 @@ import type { VideoTask } from "../plan/task.ts";
 export interface TaskControl {
   signal: AbortSignal;
   threads: number;
+  /** It has more threads than its share, which may take only the cores that other tasks leave idle. */
+  takesIdleCores?: boolean;
   /** `urgent`: a viewer is waiting for it. `background`: one may come to wait for another. */
   priority: "urgent" | "normal" | "background";
   /** Takes each segment as soon as it is whole, as an init segment followed by one media segment. */

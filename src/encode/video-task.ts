@@ -90,7 +90,7 @@ async function attempt(
       logLevel: "info",
       onLog: watch.hear,
       onProgress: ({ frames }) => control.onFrames(frames * (rungs[0]?.frameStep ?? 1)),
-      background: control.priority === "background",
+      niceness: (control.priority === "background" ? 12 : 0) + (control.takesIdleCores ? 6 : 0),
     },
   );
 

@@ -1,5 +1,5 @@
 import { type ChildProcess, spawn } from "node:child_process";
-import { setPriority } from "node:os";
+import { getPriority, setPriority } from "node:os";
 import type { Readable, Writable } from "node:stream";
 import { abortError, ReelpackError, throwIfAborted } from "../errors.ts";
 import type { Logger } from "../progress.ts";
@@ -18,8 +18,8 @@ export interface RunOptions {
   onLog?: (line: LogLine) => void;
   /** How much has been written, a few times a second. */
   onProgress?: (written: { frames: number; seconds: number }) => void;
-  /** Gives way to other processes, such as an encode that a viewer is waiting for. */
-  background?: boolean;
+  /** How readily it gives way to other processes, from 0 to 19. */
+  niceness?: number;
 }
 
 export interface FfmpegProcess {
@@ -50,7 +50,7 @@ export function startFfmpeg(context: FfmpegContext, args: readonly string[], opt
   logger?.debug?.(pasteable([ffmpeg.path, ...allArgs]));
   const child = spawn(ffmpeg.path, allArgs, { stdio: "pipe", windowsHide: true });
   track(child);
-  if (options.background) lowerPriority(child);
+  if (options.niceness) lowerPriority(child, options.niceness);
 
   const log = new LogReader(options);
   child.stderr.setEncoding("utf8").on("data", (text: string) => log.push(text));
@@ -144,9 +144,9 @@ function track(child: ChildProcess): void {
   });
 }
 
-function lowerPriority(child: ChildProcess): void {
+function lowerPriority(child: ChildProcess, niceness: number): void {
   try {
-    if (child.pid) setPriority(child.pid, 15);
+    if (child.pid) setPriority(child.pid, Math.min(19, getPriority() + niceness));
   } catch {
     // Priority is a nicety: the process may be gone already, or the runtime may forbid the call.
   }

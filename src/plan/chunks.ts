@@ -64,11 +64,12 @@ export function threadsFor(
   chunks: readonly Chunk[],
   chunk: Chunk,
   { cores, slots, isLast }: { cores: number; slots: number; isLast: boolean },
-): number {
+): { threads: number; takesIdleCores: boolean } {
   const share = Math.ceil(cores / Math.min(slots, chunks.length));
   const seconds = ({ first, end }: Chunk): number => secondsAt(timeline, end) - secondsAt(timeline, first);
-  const endsLast = chunks.length > slots ? isLast : chunks.some((other) => seconds(chunk) > seconds(other) * 1.12);
-  return Math.min(cores, endsLast ? share * 2 : share);
+  const endsLast = chunks.length > slots ? isLast : chunks.some((other) => seconds(chunk) > seconds(other) * 1.05);
+  const takesIdleCores = endsLast && share < cores;
+  return { threads: takesIdleCores ? Math.min(cores, share * 2) : share, takesIdleCores };
 }
 
 export function videoTask(

@@ -1,5 +1,6 @@
 import { changesColours, effectsCacheKey, frameRateAfter, sizeAfter } from "../effects/describe.ts";
 import type { ResolvedEffect } from "../effects/resolved.ts";
+import { encoderArgs } from "../ffmpeg/encoder-args.ts";
 import { BT709, dynamicRange } from "../ffmpeg/picture-filters.ts";
 import { checkLimit, LIMITS } from "../limits.ts";
 import type { Codec } from "../options/encoding.ts";
@@ -100,7 +101,10 @@ export function planRungs(
         colour: isHdr && (codec === "h264" || !keepsHdr) ? BT709 : picture.colour,
         encoderOptions: encoderOptionsFor(codec, settings.encoderOption ?? []),
       };
-      return { id: rungId(step, all), key: keyOf(everyRung, encoding), ...encoding, expectedBitsPerSecond };
+      const id = rungId(step, all);
+      // The encoder's own arguments too, so that a change in tuning never mixes old chunks with new.
+      const tuning = encoderArgs({ ...timeline, boundaries: [0, 2], picture }, { id, key: "", ...encoding }, 0, 1);
+      return { id, key: keyOf(everyRung, encoding, tuning), ...encoding, expectedBitsPerSecond };
     });
   });
   checkLimit(rungs.length, LIMITS.rungs, "rungs", "Ask for fewer heights, renditions or codecs");

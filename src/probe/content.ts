@@ -2,7 +2,7 @@ import { throwIfAborted } from "../errors.ts";
 import { inputArgs } from "../ffmpeg/input.ts";
 import { type FfmpegContext, runFfmpeg } from "../ffmpeg/run.ts";
 import type { Content } from "../plan/rates.ts";
-import { displaySize, pixels, shortSide, sizeAt } from "../plan/sizes.ts";
+import { displaySize, pixels, type Size, shortSide, sizeAt } from "../plan/sizes.ts";
 import type { Survey } from "./survey.ts";
 
 const FRAMES_PER_SAMPLE = 12;
@@ -41,15 +41,33 @@ export async function sampleContent(
       : ["-seek_timestamp", "1", "-noaccurate_seek", "-ss", (time + 0.14).toFixed(3)]),
     ...inputArgs(path),
   ]);
+  // Two runs side by side, since a viewer may be waiting.
+  const halves = inputs.length > 3 ? [inputs.slice(0, 3), inputs.slice(3)] : [inputs];
+  try {
+    const runs = halves.map((half) => runFfmpeg(context, sampleArgs(half, picture.stream, large, small)));
+    const listing = (await Promise.all(runs)).join("");
+    const [upper, lower] = [meanBits(listing, 0), meanBits(listing, 1)];
+    const total = (bits: typeof upper): number => bits.keyframeBits + bits.otherFrameBits * 100;
+    const detail = Math.log(total(upper) / total(lower)) / Math.log(pixels(large) / pixels(small));
+    return Number.isFinite(detail)
+      ? { ...upper, pixels: pixels(large), detail: Math.min(1, Math.max(0.3, detail)) }
+      : undefined;
+  } catch {
+    throwIfAborted(context.signal);
+    return undefined;
+  }
+}
+
+function sampleArgs(inputs: readonly string[][], stream: number, large: Size, small: Size): string[] {
   const graph = [
     ...inputs.map(
       (_, place) =>
-        `[${place}:${picture.stream}]trim=end_frame=${FRAMES_PER_SAMPLE},scale=${large.width}:${large.height}:flags=area,format=yuv420p,setsar=1[s${place}]`,
+        `[${place}:${stream}]trim=end_frame=${FRAMES_PER_SAMPLE},scale=${large.width}:${large.height}:flags=area,format=yuv420p,setsar=1[s${place}]`,
     ),
     `${inputs.map((_, place) => `[s${place}]`).join("")}concat=${inputs.length},settb=1/25,setpts=N,fps=25,split[large][rest]`,
     `[rest]scale=${small.width}:${small.height}:flags=area[small]`,
   ];
-  const args = [
+  return [
     ...inputs.flat(),
     ...[
       "-filter_complex",
@@ -80,18 +98,6 @@ export async function sampleContent(
       "pipe:1",
     ],
   ];
-  try {
-    const listing = (await runFfmpeg(context, args)).toString();
-    const [upper, lower] = [meanBits(listing, 0), meanBits(listing, 1)];
-    const total = (bits: typeof upper): number => bits.keyframeBits + bits.otherFrameBits * 100;
-    const detail = Math.log(total(upper) / total(lower)) / Math.log(pixels(large) / pixels(small));
-    return Number.isFinite(detail)
-      ? { ...upper, pixels: pixels(large), detail: Math.min(1, Math.max(0.3, detail)) }
-      : undefined;
-  } catch {
-    throwIfAborted(context.signal);
-    return undefined;
-  }
 }
 
 function meanBits(listing: string, stream: number): Pick<Content, "keyframeBits" | "otherFrameBits"> {
