@@ -53,7 +53,7 @@ export async function measure({ source, scratch, quick }) {
       bucket: async (round) => ["-o", `s3://videos/round-${round}`],
       encrypted: async () => ["-o", await scratch(), "--key-url", "key", "--key-file", join(await scratch(), "key")],
     };
-    const rounds = 1;
+    const rounds = quick ? 1 : 2;
     const best = {};
     for (let round = 0; round < rounds; round++) {
       // Every other round runs backwards, so that a machine that drifts favours no job.
