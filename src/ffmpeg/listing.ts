@@ -25,6 +25,7 @@ export interface ListedStream {
   pixelNotes?: string[];
   /** Degrees anticlockwise, if the stream has a display matrix. */
   rotation?: number;
+  dolbyVisionProfile?: number;
   /** The header's figure, to two decimals. */
   frameRate?: number;
   sampleRate?: number;
@@ -88,6 +89,7 @@ export function parseListing(lines: readonly LogLine[]): Listing | undefined {
     const stream = parseStream(text);
     const last = listing.streams.at(-1);
     const rotation = /^ +(?:displaymatrix|Display Matrix): rotation of (-?[\d.]+) degrees/.exec(text);
+    const dolbyVisionProfile = figure(text, /^ +DOVI configuration record:.* profile: (\d+)/);
     const tag = /^ {4,}(\S.*?) *: (.*)$/s.exec(text);
     if (stream) {
       // A stream that belongs to several programmes is listed under each.
@@ -100,6 +102,7 @@ export function parseListing(lines: readonly LogLine[]): Listing | undefined {
       // The tags of chapters and programmes follow, and are not the file's.
       tags = {};
     } else if (rotation && last) last.rotation = Number(rotation[1]);
+    else if (dolbyVisionProfile && last) last.dolbyVisionProfile = dolbyVisionProfile;
     else if (tag?.[1] && tag[1] !== "__proto__") tags[tag[1].toLowerCase()] ??= tag[2] ?? "";
   }
   listing?.streams.sort((a, b) => a.index - b.index);

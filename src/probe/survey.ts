@@ -94,6 +94,11 @@ async function readStreams(context: Context, path: string, name: string, listing
   ]);
 
   const warnings: string[] = [];
+  if (stream?.dolbyVisionProfile === 5) {
+    warnings.push(
+      "The video is Dolby Vision profile 5, whose colours come out wrong without Dolby's own decoding. Export it as HDR10, HLG or SDR.",
+    );
+  }
   const audio = sounds.flatMap(({ index, codec }, place) => {
     const timing = scan.streams.get(index);
     if (timing && decodable[place]) return [{ place, timing }];

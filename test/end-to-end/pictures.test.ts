@@ -103,6 +103,22 @@ test.each([
   expectColours(await colours(top, QUARTERS), [RED, GREEN, BLACK, BLACK], 12);
 });
 
+test("Dolby Vision with no base layer is warned of", async () => {
+  const bytes = readFileSync(await made("upright.mp4", [...quarters(), ...H264]));
+  const warningsFor = async (profile) => {
+    const input = join(scratch(), "dolby.mp4");
+    // The bitrate box is large enough to hold the configuration record.
+    bytes.set(
+      [...Buffer.from("dvcC"), 1, 0, profile << 1, 0x0d, 0],
+      bytes.lastIndexOf(profile === 5 ? "btrt" : "dvcC"),
+    );
+    writeFileSync(input, bytes);
+    return (await packaged(input)).warnings;
+  };
+  expect(await warningsFor(5)).toEqual([expect.stringContaining("Dolby Vision profile 5")]);
+  expect(await warningsFor(8)).toEqual([]);
+});
+
 test("interlaced video loses its combs", async () => {
   const moving =
     "color=black:s=320x180:r=50:d=0.8[b];color=white:s=60x180:r=50[w];[b][w]overlay=x=n*6:shortest=1,interlace=lowpass=0";
