@@ -1,4 +1,5 @@
 import type { Preset } from "../options/encoding.ts";
+import { isEased } from "../plan/rates.ts";
 import type { Rung } from "../plan/task.ts";
 import type { EncoderOptions } from "./hardware-args.ts";
 
@@ -12,7 +13,7 @@ interface Tuning {
 // Each was chosen by measurement: see docs/performance.md. Adaptive quantisation and psy stay at x264's defaults.
 const TUNINGS: Record<Preset | "balancedLow", Tuning> = {
   // superfast would drop the macroblock tree and the 8x8 partitions, and need half as many bytes again.
-  fast: { preset: "veryfast", crf: 17.5, params: "subme=1:b-adapt=0:partitions=p8x8,i8x8:weightp=0:rc-lookahead=12" },
+  fast: { preset: "veryfast", crf: 18.2, params: "subme=1:partitions=p8x8,i8x8:weightp=0:rc-lookahead=20" },
   // The preset's look-ahead of 10 frames is too short for the macroblock tree to find what lasts.
   balanced: { preset: "veryfast", crf: 20, params: "rc-lookahead=30:weightp=0" },
   // An eighth of the pixels or fewer are cheap to search well.
@@ -41,11 +42,8 @@ export function x264Options(rung: Rung): EncoderOptions {
   };
 }
 
-/**
- * Scaling down has cost a rung its fine detail already, so bits spent on keeping the rest exactly show less. Rungs
- * sit close together from 540p down, which leaves room for a higher CRF there: more pixels, fewer bits each.
- */
-export function relaxed(crf: number, { width, height, halvings }: Rung, scale = 1): number {
-  const offset = 0.5 * Math.min(halvings, 4) + (Math.min(width, height) <= 540 && halvings > 0.3 ? 2 : 0);
+/** Scaling down has cost a rung its fine detail already, so bits spent on keeping the rest exactly show less. */
+export function relaxed(crf: number, rung: Rung, scale = 1): number {
+  const offset = 0.5 * Math.min(rung.halvings, 4) + (isEased(rung) && rung.halvings > 0.3 ? 2 : 0);
   return Number((crf + offset * scale).toFixed(1));
 }

@@ -1,6 +1,6 @@
-import type { Codec } from "../options/encoding.ts";
+import type { Codec, Preset } from "../options/encoding.ts";
 import type { Settings } from "../options/package.ts";
-import { type Content, capRate, expectedRate, type RungShape, type SourceWeight } from "./rates.ts";
+import { type Content, capRate, expectedRate, isEased, type SourceWeight } from "./rates.ts";
 import { automaticSizes, pixels, type Size, shortSide, sizeAt, sizeWithin } from "./sizes.ts";
 
 export interface Step extends Size {
@@ -30,8 +30,12 @@ const FLOOR = { side: 360, bitsPerSecond: 440_000 };
 // Content that wants more than this at 360p would look poor at the floor's rate, and gets a 240p rung below.
 const HEAVY_AT_FLOOR = 750_000;
 const STEP_OVER_FLOOR = 2.3;
-// Players cope with steps of 2.5; the rest is room for the error of the samples.
+// What players cope with.
+const WIDEST_STEP = 2.5;
+// The widest that dropping a rung may leave. The rest is room for the error of the samples.
 const WIDEST_GAP = 1.9;
+// What a rung costs at the lower CRF of those that are not eased.
+const UNEASED_WEIGHT = 1.35;
 const MANUAL_PEAK = 1.5;
 
 /** The rungs of one codec, largest first. */
@@ -72,28 +76,46 @@ export function planLadder(
 
 /** Depends on the source and the size alone, so that a rung is the same in every ladder and its chunks are reused. */
 function stepAt(source: LadderSource, size: Size, codec: Codec, { preset }: Choices): Step {
-  const isLow = shortSide(size) < HALF_RATE_BELOW && shortSide(size) < shortSide(source.size) - 1;
+  const free = freeStep(source, size, codec, preset);
+  const cap = Math.min(free.capBitsPerSecond, floorCap(source, size, isHeavy(source, codec, preset)));
+  const expectedBitsPerSecond = Math.round(Math.min(free.expectedBitsPerSecond, cap));
+  return { ...free, capBitsPerSecond: Math.round(cap / 1000) * 1000, expectedBitsPerSecond };
+}
+
+/** The rung as its content alone would have it. */
+function freeStep(source: LadderSource, size: Size, codec: Codec, preset: Preset): Step {
+  const isLow = shortSide(size) < HALF_RATE_BELOW && !isTop(source, size);
   const frameStep = source.mayHalveRate && isLow ? 2 : 1;
   // Half the frames cost more than half the bits, as each differs more from the last.
   const shape = { ...size, codec, framesPerSecond: source.framesPerSecond / frameStep ** 0.5 };
-  const expected = expectedRate(shape, preset, source.content, source.keyframeSeconds);
-  const isTop = shortSide(size) >= shortSide(source.size) - 1;
-  const cap = Math.min(capRate(shape, expected, source.weight), isTop ? Infinity : floorCap(source, shape, preset));
-  const capBitsPerSecond = Math.round(cap / 1000) * 1000;
-  return { ...size, codec, frameStep, capBitsPerSecond, expectedBitsPerSecond: Math.round(Math.min(expected, cap)) };
+  const weight = !isTop(source, size) && isEased({ ...size, frameStep }) ? 1 : UNEASED_WEIGHT;
+  const expected = expectedRate(shape, preset, source.content, source.keyframeSeconds) * weight;
+  const capBitsPerSecond = capRate(shape, preset, expected, source.weight);
+  return { ...size, codec, frameStep, capBitsPerSecond, expectedBitsPerSecond: Math.min(expected, capBitsPerSecond) };
+}
+
+function isTop(source: LadderSource, size: Size): boolean {
+  return shortSide(size) >= shortSide(source.size) - 1;
 }
 
 /** Holds the lowest rung to the floor's rate, and the one above it within a step of that. */
-function floorCap(source: LadderSource, shape: RungShape, preset: Choices["preset"]): number {
-  const atFloor = expectedRate(
-    { ...shape, ...sizeAt(source.size, FLOOR.side) },
-    preset,
-    source.content,
-    source.keyframeSeconds,
+function floorCap(source: LadderSource, size: Size, isHeavy: boolean): number {
+  const [lowest, next] = isHeavy ? [240, FLOOR.side] : [FLOOR.side, 540];
+  if (isTop(source, size) || shortSide(size) > next) return Infinity;
+  return FLOOR.bitsPerSecond * (shortSide(size) <= lowest ? 1 : STEP_OVER_FLOOR);
+}
+
+/** Whether 360p at the floor's rate would look poor, or leave the first free rung more than a step above the held. */
+function isHeavy(source: LadderSource, codec: Codec, preset: Preset): boolean {
+  const wanted = (size: Size): number => freeStep(source, size, codec, preset).expectedBitsPerSecond;
+  const sizes = automaticSizes(source.size);
+  const place = sizes.findLastIndex((size) => floorCap(source, size, false) === Infinity);
+  const [free, held] = sizes.slice(place);
+  if (!free || !held) return false;
+  return (
+    wanted(sizeAt(source.size, FLOOR.side)) > HEAVY_AT_FLOOR ||
+    wanted(free) > floorCap(source, held, false) * WIDEST_STEP
   );
-  const [lowest, next] = atFloor > HEAVY_AT_FLOOR ? [240, FLOOR.side] : [FLOOR.side, 540];
-  if (shortSide(shape) <= lowest) return FLOOR.bitsPerSecond;
-  return shortSide(shape) <= next ? FLOOR.bitsPerSecond * STEP_OVER_FLOOR : Infinity;
 }
 
 /** Ends the ladder at the first rung that is light enough, and drops those between that save too little. */

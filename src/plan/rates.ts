@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { Codec, Preset } from "../options/encoding.ts";
-import { pixels, type Size } from "./sizes.ts";
+import { pixels, type Size, shortSide } from "./sizes.ts";
 
 export const contentSchema = z.object({
   /** The size at which the samples were encoded. */
@@ -16,7 +16,7 @@ export type Content = z.output<typeof contentSchema>;
 
 /** Bytes for the same quality, against H.264. */
 const CODEC_WEIGHT: Record<string, number> = { h264: 1, hevc: 0.75, vp9: 0.8, av1: 0.7 };
-const PRESET_WEIGHT: Record<Preset, number> = { fast: 1, balanced: 1, small: 0.9 };
+const PRESET_WEIGHT: Record<Preset, number> = { fast: 1.2, balanced: 1, small: 0.9 };
 const FULL_HD = 1920 * 1080;
 const FULL_HD_CAP = 7_000_000;
 const USUAL_DETAIL = 0.75;
@@ -40,6 +40,14 @@ export function ceiling(rung: RungShape): number {
   return FULL_HD_CAP * (pixels(rung) / FULL_HD) ** USUAL_DETAIL * motion * weightOf(rung.codec);
 }
 
+/**
+ * Rungs sit close together from 540p down, which leaves room for a higher CRF there: more pixels, fewer bits each.
+ * One at half the frame rate is far enough below the next already.
+ */
+export function isEased(rung: Size & { frameStep: number }): boolean {
+  return shortSide(rung) <= 540 && rung.frameStep === 1;
+}
+
 /** What the rung should average at constant quality. Without samples, a figure for ordinary footage. */
 export function expectedRate(
   rung: RungShape,
@@ -59,12 +67,12 @@ export function expectedRate(
 }
 
 /** The cap over constant quality. It follows the content, but leaves room for the hard scenes that samples miss. */
-export function capRate(rung: RungShape, expected: number, source: SourceWeight | undefined): number {
+export function capRate(rung: RungShape, preset: Preset, expected: number, source: SourceWeight | undefined): number {
   const most = ceiling(rung);
   const forContent = Math.min(most, Math.max(most * 0.5, expected * 2.5));
   if (!source) return Math.max(LOWEST_CAP, forContent);
   // A second generation needs more bits than the first to look the same; far more could only copy its artefacts.
-  const efficiency = Math.max(weightOf(rung.codec) / weightOf(source.codec), 0.8);
+  const efficiency = Math.max(weightOf(rung.codec) / weightOf(source.codec), 0.8) * Math.max(1, PRESET_WEIGHT[preset]);
   const forSource = source.peakBitsPerSecond * 1.8 * efficiency * (pixels(rung) / pixels(source)) ** 0.5;
   // A slide deck has almost no bitrate, yet each of our keyframes must still fit the buffer.
   return Math.max(LOWEST_CAP, most * 0.12, Math.min(forContent, forSource));

@@ -11,6 +11,10 @@ const HIGHEST = 2160;
 const LONGEST_SIDE = 4096;
 // A step closer to the top rung than this would be a near-duplicate of it.
 const NEAREST_STEP = 0.8;
+// One further off would have less than 0.4 of its bitrate.
+const FURTHEST_STEP = 0.66;
+// Heights at which 16:9 has whole, even sides.
+const WIDESCREEN_ROWS = 18;
 
 export function shortSide({ width, height }: Size): number {
   return Math.min(width, height);
@@ -47,10 +51,15 @@ export function sizeWithin(source: Size, box: Size): Size {
   return fitted(source, Math.min(width / source.width, height / source.height));
 }
 
-/** The source's own size, then each usual step well below it. */
+/** The source's own size, then each usual step well below it, with one halfway to the first if that is far off. */
 export function automaticSizes(source: Size): Size[] {
   const top = sizeAt(source, HIGHEST);
-  return [top, ...STEPS.filter((side) => side <= shortSide(top) * NEAREST_STEP).map((side) => sizeAt(source, side))];
+  const sides = STEPS.filter((side) => side <= shortSide(top) * NEAREST_STEP);
+  const [first = Infinity] = sides;
+  if (first < shortSide(top) * FURTHEST_STEP) {
+    sides.unshift(WIDESCREEN_ROWS * Math.round(Math.sqrt(first * shortSide(top)) / WIDESCREEN_ROWS));
+  }
+  return [top, ...sides.map((side) => sizeAt(source, side))];
 }
 
 function fitted(source: Size, scale: number): Size {

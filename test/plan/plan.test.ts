@@ -120,7 +120,7 @@ test("the keyframe before a time is the last one that is not after it", () => {
   );
 });
 
-test("automatic sizes are even, never larger than the source, of its shape, and well apart", () => {
+test("automatic sizes are even, never larger than the source, of its shape, and neither close nor far apart", () => {
   fc.assert(
     fc.property(evenSide(16, 8192), evenSide(16, 8192), (width, height) => {
       const sizes = automaticSizes({ width, height });
@@ -132,7 +132,8 @@ test("automatic sizes are even, never larger than the source, of its shape, and 
           true,
         ]);
         expect(Math.abs(size.width / size.height / (width / height) - 1)).toBeLessThan(0.005 + 2 / shortSide(size));
-        expect(shortSide(size)).toBeLessThanOrEqual(place === 0 ? 2160 : shortSide(sizes[place - 1]) * 0.81);
+        expect(shortSide(size)).toBeLessThanOrEqual(place === 0 ? 2160 : shortSide(sizes[place - 1]) * 0.84);
+        if (place > 0) expect(shortSide(size)).toBeGreaterThanOrEqual(shortSide(sizes[place - 1]) * 0.66);
       }
     }),
   );
@@ -174,6 +175,27 @@ test("whatever the content, the ladder starts at the source and ends on a rung f
       expect(ladder.at(-1).capBitsPerSecond).toBeLessThanOrEqual(500_000);
     }),
   );
+});
+
+test("no rung is expected to need more than 2.5 times the bitrate of the next", () => {
+  const heights = fc.integer({ min: 21, max: 120 }).map((rows) => rows * 18);
+  fc.assert(
+    fc.property(heights, contents, (height, content) => {
+      // Real footage stays under this; above it, a step of 1.5 in height is itself too wide.
+      const ladder = ladderOf(height, { ...content, detail: Math.min(content.detail, 0.75) });
+      const rates = ladder.map((step) => step.expectedBitsPerSecond);
+      for (const [place, rate] of rates.slice(1).entries()) expect(rates[place] / rate).toBeLessThanOrEqual(2.501);
+    }),
+    { numRuns: 1000 },
+  );
+});
+
+test.each([
+  [432, [432, 324, 240]],
+  [576, [576, 450, 360, 240]],
+  [1200, [1200, 936, 720, 540, 360, 240]],
+])("%ip gets a size halfway to the first usual one", (height, wanted) => {
+  expect(automaticSizes({ width: height * 2, height }).map(shortSide)).toEqual(wanted);
 });
 
 test("a rung is the same whichever others are asked for", () => {
