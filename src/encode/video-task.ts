@@ -2,6 +2,7 @@ import { hasFunction, sizeAfter } from "../effects/describe.ts";
 import { type EffectRun, startWithEffects } from "../effects/run.ts";
 import { ReelpackError } from "../errors.ts";
 import { encoderArgs, PIPED_MP4 } from "../ffmpeg/encoder-args.ts";
+import { inspect } from "../ffmpeg/find.ts";
 import { deviceArgs } from "../ffmpeg/hardware-args.ts";
 import { ladderGraph } from "../ffmpeg/ladder-graph.ts";
 import { scalerMatrix } from "../ffmpeg/picture-filters.ts";
@@ -81,7 +82,7 @@ async function attempt(
     ...rungs.flatMap((rung, index) => ["-map", `[rung${index}]`, ...encoderArgs(task, rung, index, threads)]),
     ...PIPED_MP4,
   ];
-  const tail = ladderGraph(rungs, sizeAfter(effects, size), chainColour(task));
+  const tail = ladderGraph(rungs, sizeAfter(effects, size), chainColour(task), await inspect(place.ffmpeg.path));
   const watch = new DecodeWatch({ fromSeconds: task.keyframeSeconds[0], lastSeconds: task.lastPictureSeconds });
   const process = startWithEffects(
     { ...place, signal },

@@ -10,6 +10,8 @@ export interface Ffmpeg {
   version: string;
   foundBy: "option" | "FFMPEG_PATH" | "PATH" | "ffmpeg-static";
   encoders: ReadonlySet<string>;
+  /** Whether it was built with the library behind the `zscale` filter. */
+  hasZimg: boolean;
 }
 
 const OLDEST = { major: 5, minor: 1 };
@@ -79,7 +81,8 @@ function bundledPath(): string | undefined {
   }
 }
 
-function inspect(path: string): Promise<Omit<Ffmpeg, "foundBy">> {
+/** What the ffmpeg at `path` is and has. It is asked once. */
+export function inspect(path: string): Promise<Omit<Ffmpeg, "foundBy">> {
   const known = inspected.get(path) ?? describe(path);
   inspected.set(path, known);
   known.catch(() => inspected.delete(path));
@@ -98,7 +101,7 @@ async function describe(path: string): Promise<Omit<Ffmpeg, "foundBy">> {
     const message = `The ffmpeg at ${path} is version ${version}. Install ${OLDEST.major}.${OLDEST.minor} or newer.`;
     throw new ReelpackError("ffmpeg-incapable", message);
   }
-  return { path, version, encoders: listedNames(listing) };
+  return { path, version, encoders: listedNames(listing), hasZimg: about.includes("--enable-libzimg") };
 }
 
 async function ask(path: string, flag: string): Promise<string> {

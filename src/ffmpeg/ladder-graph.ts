@@ -1,5 +1,6 @@
 import { pixels, type Size } from "../plan/sizes.ts";
 import type { Rung } from "../plan/task.ts";
+import type { Ffmpeg } from "./find.ts";
 import { uploadFilters } from "./hardware-args.ts";
 import { type Colour, dynamicRange, tagColour, toneMap } from "./picture-filters.ts";
 import { SCALER } from "./source-graph.ts";
@@ -15,7 +16,12 @@ interface Node extends Size {
  * Takes `[effected]` and makes `[rung0]`, `[rung1]`, ... Each size is scaled from the one above, which costs far
  * less than scaling each from the source, and is tone-mapped or thinned out once for all that follow from it.
  */
-export function ladderGraph(rungs: readonly Rung[], source: Size, colour: Colour): string {
+export function ladderGraph(
+  rungs: readonly Rung[],
+  source: Size,
+  colour: Colour,
+  { hasZimg }: Pick<Ffmpeg, "hasZimg">,
+): string {
   const root: Node = { ...source, isToneMapped: false, frameStep: 1, outputs: [] };
   const nodes = [root];
   const wanted = rungs.map((rung, place) => ({
@@ -43,11 +49,18 @@ export function ladderGraph(rungs: readonly Rung[], source: Size, colour: Colour
     const { parent = node, width, height, outputs } = node;
     const filters = [
       ...(node.frameStep > parent.frameStep ? ["framestep=2"] : []),
-      ...(width === parent.width && height === parent.height ? [] : [`scale=${width}:${height}:flags=${SCALER}`]),
+      ...(width === parent.width && height === parent.height ? [] : [resize(node, hasZimg)]),
       ...(node.isToneMapped && !parent.isToneMapped ? [toneMap(colour)] : []),
       `split=${outputs.length}`,
     ];
     return `${node === root ? "[effected]" : `[node${place}]`}${filters.join(",")}${outputs.join("")}`;
   });
   return [...chains, ...ends].join(";");
+}
+
+/** zimg gives the same picture in a third of the time. In threads it scales each slice apart, and leaves seams. */
+function resize({ width, height }: Size, hasZimg: boolean): string {
+  return hasZimg
+    ? `zscale=w=${width}:h=${height}:filter=${SCALER}:threads=1`
+    : `scale=${width}:${height}:flags=${SCALER}`;
 }

@@ -35,6 +35,13 @@ export interface FfmpegProcess {
   keepAlive(wanted: boolean): void;
 }
 
+// Left alone, glibc hands each freed frame back to the kernel and faults it in again, 4 kB at a time. Others ignore this.
+const ALLOCATOR = {
+  GLIBC_TUNABLES: ["hugetlb=1", "top_pad=0x4000000", "mmap_threshold=0x2000000", "trim_threshold=0x40000000"]
+    .map((setting) => `glibc.malloc.${setting}`)
+    .join(":"),
+};
+
 const running = new Set<ChildProcess>();
 let endsWithProcess = false;
 
@@ -48,7 +55,11 @@ export function startFfmpeg(context: FfmpegContext, args: readonly string[], opt
     ...args,
   ];
   logger?.debug?.(pasteable([ffmpeg.path, ...allArgs]));
-  const child = spawn(ffmpeg.path, allArgs, { stdio: "pipe", windowsHide: true });
+  const child = spawn(ffmpeg.path, allArgs, {
+    stdio: "pipe",
+    windowsHide: true,
+    env: { ...ALLOCATOR, ...process.env },
+  });
   track(child);
   if (options.niceness) lowerPriority(child, options.niceness);
 
