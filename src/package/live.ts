@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Encoding } from "../encode/encoding.ts";
 import { videoClock } from "../encode/segment-cutter.ts";
 import { asReelpackError } from "../errors.ts";
@@ -12,6 +13,9 @@ import type { Job } from "./job.ts";
 import type { LivePackage } from "./live-package.ts";
 import { type Figures, manifestFiles, presentationOf, renditionsOf } from "./presentation.ts";
 import type { TextTrack } from "./text-tracks.ts";
+
+// Players often ask for an init segment and a media segment at once, and the first to arrive says nothing of the place.
+const PAIRED_REQUEST_MS = 30;
 
 /** The plan fixes every segment's time and name, so all of it can be offered before any of it is encoded. */
 export function livePackage(
@@ -37,6 +41,7 @@ export function livePackage(
     for (const { rendition, id, initPath, segmentPath } of renditions) {
       if (path === initPath) {
         // Any segment tells the format. If one must be made, let it be the one that the viewer needs next.
+        if (encoding.board.count(id) === 0) await sleep(PAIRED_REQUEST_MS);
         const { format } = await encoding.segment(rendition, encoding.board.anyOf(id) ?? lastAsked, {
           hurry: true,
           signal,
