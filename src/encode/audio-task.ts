@@ -17,7 +17,7 @@ import { DecodeWatch } from "./decode-watch.ts";
 import { SegmentCutter } from "./segment-cutter.ts";
 import type { TaskControl, TaskPlace } from "./task-control.ts";
 
-type Control = Pick<TaskControl, "signal" | "onSegment" | "onWarning">;
+type Control = Pick<TaskControl, "signal" | "priority" | "onSegment" | "onWarning">;
 
 // The meter reads -70 LUFS for silence, which no gain can help.
 const SILENCE_LUFS = -69;
@@ -52,7 +52,9 @@ async function attempt(
     lastSeconds: timing.lastStartSeconds,
     graceSeconds: 0.1,
   });
-  const watching = { logLevel: "info", onLog: watch.hear } as const;
+  // It gives way to a segment that a viewer waits for, but not to the bulk of the video.
+  const niceness = control.priority === "background" ? 5 : 0;
+  const watching = { logLevel: "info", onLog: watch.hear, niceness } as const;
   const source = [...soundInputArgs(task, context.input), "-map", `0:${track.index}`];
   const filters = [...placementFilters(task), ...levelFilters(task, gain)];
   const output = [...audioEncoderArgs(task), ...PIPED_MP4];

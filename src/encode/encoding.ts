@@ -126,8 +126,9 @@ export class Encoding {
 
   #startAudio(task: AudioTask): unknown {
     this.#pools.audio.moveToFront(task);
+    const priority = this.#crew.hasViewers ? "background" : "normal";
     return this.#launch(task, this.#pools.audio, () =>
-      this.#controlled([task], { priority: "normal", threads: 1 }, (control) => this.#crew.runAudio(task, control)),
+      this.#controlled([task], { priority, threads: 1 }, (control) => this.#crew.runAudio(task, control)),
     );
   }
 

@@ -71,18 +71,15 @@ async function attempt(
 ) {
   const { rungs, effects, tolerateDamage } = task;
   const { threads, signal } = control;
-  const largest = rungs.reduce((best, rung) => (pixels(rung) > pixels(best) ? rung : best));
-  const shown = displaySize(task.picture);
-  // With no effect to run at full size, the first scaling goes straight to the largest rung.
-  const size =
-    effects.length > 0 || pixels(largest) > pixels(shown) ? shown : { width: largest.width, height: largest.height };
+  const ffmpeg = await inspect(place.ffmpeg.path);
+  const size = chainSize(task, ffmpeg.hasZimg);
   const outputArgs = [
     ...deviceArgs(rungs.map(({ encoder }) => encoder)),
     ...["-filter_complex_threads", String(threads), "-fps_mode", "passthrough"],
     ...rungs.flatMap((rung, index) => ["-map", `[rung${index}]`, ...encoderArgs(task, rung, index, threads)]),
     ...PIPED_MP4,
   ];
-  const tail = ladderGraph(rungs, sizeAfter(effects, size), chainColour(task), await inspect(place.ffmpeg.path));
+  const tail = ladderGraph(rungs, sizeAfter(effects, size), chainColour(task), ffmpeg);
   const watch = new DecodeWatch({ fromSeconds: task.keyframeSeconds[0], lastSeconds: task.lastPictureSeconds });
   const process = startWithEffects(
     { ...place, signal },
@@ -110,6 +107,16 @@ async function attempt(
     );
   }
   return { whole, lostAtSeconds: watch.lostAtSeconds };
+}
+
+/** The size at which frames leave the source's chain: their own, or that of the largest rung where that saves a pass. */
+function chainSize({ picture, rungs, effects }: VideoTask, hasZimg: boolean): Size {
+  const { width, height } = rungs.reduce((best, rung) => (pixels(rung) > pixels(best) ? rung : best));
+  const shown = displaySize(picture);
+  const needsConverting =
+    picture.pixelFormat !== pixelFormatOf(picture.colour) || picture.isFullRange || pixels(picture) !== pixels(shown);
+  const isScaledAtOnce = effects.length === 0 && width * height <= pixels(shown) && (needsConverting || !hasZimg);
+  return isScaledAtOnce ? { width, height } : shown;
 }
 
 async function copyVideo(task: VideoTask, place: TaskPlace, control: TaskControl): Promise<void> {
