@@ -11,7 +11,7 @@ export function define(command: Command, signal: AbortSignal): void {
       ...(await diagnose({ ...typedOptions(command), signal, logger: terminal.logger })),
       workDir: defaultWorkDir(),
     };
-    const { ffmpeg, encoders, hardware, toneMapping, vmaf, cores, memoryBytes, workDir } = found;
+    const { ffmpeg, encoders, hardware, zimg, vmaf, cores, memoryBytes, workDir } = found;
     const rows = [
       ["ffmpeg", `${ffmpeg.path} (version ${ffmpeg.version}, from ${ffmpeg.foundBy})`],
       ...Object.entries(encoders).map(([codec, encoder]) => [
@@ -19,7 +19,7 @@ export function define(command: Command, signal: AbortSignal): void {
         encoder ?? "missing: install a full build of ffmpeg",
       ]),
       ["hardware", hardware.join(", ") || "none works"],
-      ["HDR input", toneMapping ? "yes" : "no: install an ffmpeg built with libzimg"],
+      ["HDR input", zimg ? "yes" : "yes, but bright colours come out paler than with an ffmpeg that has libzimg"],
       ["VMAF", vmaf ? "yes" : "no (SSIM and PSNR are measured without it)"],
       ["machine", `${cores} cores, ${(memoryBytes / 2 ** 30).toFixed(1)} GiB`],
       ["work folder", workDir],

@@ -52,9 +52,12 @@ export async function convert(input: Input | readonly Input[], options: ConvertO
     const { inputArgs, outputArgs } = await argumentsFor(conversion, tracks, output.partialPath);
 
     const listeners = { onProgress: job.progressOver(seconds) };
-    const process = video?.picture
-      ? startWithEffects(job, { ...video.picture, inputArgs, outputArgs, sharesInputs: true }, listeners)
-      : startFfmpeg(job, [...inputArgs, ...outputArgs], listeners);
+    const picture = video?.picture;
+    // Picture and sound share one graph: ffmpeg 7.1 hangs when two graphs join the same inputs.
+    const graph = [picture?.tail, ...tracks.map(({ soundGraph }) => soundGraph)].filter(Boolean).join(";");
+    const process = picture
+      ? startWithEffects(job, { ...picture, tail: graph, inputArgs, outputArgs, sharesInputs: true }, listeners)
+      : startFfmpeg(job, [...inputArgs, ...(graph ? ["-filter_complex", graph] : []), ...outputArgs], listeners);
     await finish(process);
     const { size } = await stat(output.partialPath);
     await output.commit();
@@ -114,12 +117,11 @@ async function argumentsFor(
     ...(job.threads ? ["-threads", String(job.threads)] : []),
     ...openAt(part, start, seekIn(part)),
   ]);
-  const outputArgs = tracks.flatMap(({ from, source, options, soundGraph }, place) => {
+  const outputArgs = tracks.flatMap(({ from, source, options }, place) => {
     const labels = labelsOf(source);
     // In Ogg a stream's title is the file's.
     const keepsTitle = !settings.stripMetadata && container.manyTracks && parts[0].listing.format !== "ogg";
     return [
-      ...(soundGraph ? ["-filter_complex", soundGraph] : []),
       ...["-map", from, ...forStream(place, options)],
       ...labelArgs(place, { ...labels, title: keepsTitle ? labels.title : undefined }, container),
     ];

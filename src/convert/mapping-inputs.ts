@@ -21,8 +21,8 @@ export interface MappedInput {
   /** Absent if nothing is cut off the end. */
   to?: number;
   endSeconds?: number;
-  /** A copy starts at a keyframe, and a decode some way before it. */
-  args(use: "copy" | "decode"): string[];
+  /** A copy starts at a keyframe, and a decode some way before it. `zeroAt` is the output's time that becomes 0. */
+  args(use: "copy" | "decode", zeroAt?: number): string[];
 }
 
 const SUBTITLE_NAME = /\.(srt|vtt|ass|ssa)$/i;
@@ -38,8 +38,11 @@ export async function openMappedInput(job: Job, settings: InputSettings, place: 
       { index: 0, type: "subtitle" as const, codec: format === "ass" ? "ass" : "text", dispositions: [], metadata: {} },
     ];
     const listing = { format, durationGuessed: false, startSeconds: 0, metadata: {}, streams };
-    const args = ["-copyts", "-itsoffset", (offset - start).toFixed(6), "-f", format, "-i", fileAddress(clean)];
-    return { path: clean, name, listing, ...window, args: () => args };
+    const args: MappedInput["args"] = (_, zeroAt = 0) => [
+      ...["-copyts", "-itsoffset", (offset - start - zeroAt).toFixed(6)],
+      ...["-f", format, "-i", fileAddress(clean)],
+    ];
+    return { path: clean, name, listing, ...window, args };
   }
   const listing = await listStreams(job, path, name);
   const seconds = listing.durationGuessed ? undefined : listing.statedSeconds;
@@ -51,15 +54,22 @@ export async function openMappedInput(job: Job, settings: InputSettings, place: 
   }
   const skipped = start + Math.max(0, -offset);
   // With `-copyts`, ffmpeg ends a copy when its shifted time reaches this, plus the seek, plus the file's start.
-  const copyUntil = window.to === undefined ? [] : ["-t", (window.to - skipped - listing.startSeconds).toFixed(6)];
+  // Newer ones take no negative length, so this only stops the reading, and `dropFrom` makes the cut.
+  const copyUntil =
+    window.to === undefined ? [] : ["-t", Math.max(0.001, window.to - skipped - listing.startSeconds).toFixed(6)];
   return {
     ...{ path, name, listing, ...window },
     endSeconds: seconds ? offset + Math.min(seconds - start, duration ?? Infinity) : window.to,
-    args: (use) =>
+    args: (use, zeroAt = 0) =>
       use === "copy"
-        ? [...copyUntil, ...openAt({ path, listing }, start - offset, skipped)]
-        : openAt({ path, listing }, start - offset, safeSeek(listing, skipped)),
+        ? [...copyUntil, ...openAt({ path, listing }, start - offset + zeroAt, skipped)]
+        : openAt({ path, listing }, start - offset + zeroAt, safeSeek(listing, skipped)),
   };
+}
+
+/** A bitstream filter that ends a copied stream. */
+export function dropFrom(seconds: number): string {
+  return `noise=amount=0:drop=gte(dts*tb\\,${(seconds - 1e-6).toFixed(6)})`;
 }
 
 /** ffmpeg cannot clip one subtitle stream of an output, so the clip is made first, as a file of its own. */
@@ -70,10 +80,20 @@ export async function clippedSubtitles(
 ): Promise<string[]> {
   const { from = 0, to } = input;
   const path = fileAddress(join(await mkdtemp(join(job.folder, "clip-")), "subtitles.mks"));
-  // The output's `-ss` moves `from` to time 0.
-  const cut = [...(input.from === undefined ? [] : ["-ss", from.toFixed(6)]), ...cutArgs(false, to && to - from)];
+  // The cut is made at time 0, since versions of ffmpeg differ in whether `-ss` moves encoded subtitles.
+  const cut = cutArgs(input.from !== undefined, to && to - from);
   const encoder = ["mov_text", "text"].includes(codec) ? "subrip" : "copy";
-  await runFfmpeg(job, [...input.args("decode"), "-map", `0:${index}`, "-c", encoder, ...cut, "-f", "matroska", path]);
+  await runFfmpeg(job, [
+    ...input.args("decode", from),
+    "-map",
+    `0:${index}`,
+    "-c",
+    encoder,
+    ...cut,
+    "-f",
+    "matroska",
+    path,
+  ]);
   return ["-copyts", "-itsoffset", from.toFixed(6), "-i", path];
 }
 

@@ -5,7 +5,7 @@ import type { Container } from "./containers.ts";
 import { cannotCopy, checkCopy, fitsAsItIs, subtitleCodec, tagFor } from "./copying.ts";
 import { audioEncoding, encoderFor, type StreamOptions, videoOptions } from "./encoders.ts";
 import type { Job } from "./job.ts";
-import type { MappedInput } from "./mapping-inputs.ts";
+import { dropFrom, type MappedInput } from "./mapping-inputs.ts";
 import type { StreamSettings } from "./mapping-options.ts";
 import { forEncoder } from "./picture-graph.ts";
 import { deinterlace, lookOf, upright } from "./upright.ts";
@@ -47,6 +47,7 @@ export async function streamOptions(
       c: "copy",
       ...tagFor(source.codec, container),
       copypriorss: isVideo || from === undefined ? undefined : 0,
+      bsf: to === undefined ? undefined : dropFrom(to),
     };
   }
 
@@ -68,6 +69,6 @@ export async function streamOptions(
     ...{ ...tagFor(encoder, container), ...end.options, threads: job.threads },
     // Otherwise the first picture would be repeated through the offset.
     fps_mode: container.freeTiming ? "vfr" : "cfr",
-    filter: [...deinterlace(video.picture), window, ...(await upright(job, video, look)), end.filters].join(),
+    filter: [...deinterlace(video.picture), window, ...upright(job, video, look), end.filters].join(),
   };
 }

@@ -2,7 +2,7 @@ import { frameRateAfter, hasFunction, sizeAfter } from "../effects/describe.ts";
 import { resolveEffects } from "../effects/resolve.ts";
 import type { Size } from "../effects/resolved.ts";
 import type { EffectRun } from "../effects/run.ts";
-import { tagColour } from "../ffmpeg/picture-filters.ts";
+import { keepMatrix, tagColour } from "../ffmpeg/picture-filters.ts";
 import type { EffectSettings } from "../options/effects.ts";
 import { asFraction, chooseFrameRate, type FrameRate, isSteady, perSecond } from "../plan/frame-rate.ts";
 import type { Container } from "./containers.ts";
@@ -55,7 +55,7 @@ export async function pictureGraph(
   let head: string;
   if (part && parts.length === 1) {
     const grid = keepsTimes ? [] : onGrid(part, model, clip.start, frameRate);
-    head = `[0:${model.stream.index}]${[...deinterlace(model.picture), ...grid, ...end, ...(await upright(job, model, look))]}`;
+    head = `[0:${model.stream.index}]${[...deinterlace(model.picture), ...grid, ...end, ...upright(job, model, look)]}`;
   } else {
     const first = Math.round(clip.start * perSecond(frameRate));
     // `concat` states its end too late, and `fps` would fill that with one more frame.
@@ -65,7 +65,7 @@ export async function pictureGraph(
       `trim=start_frame=${first}:end_frame=${frames}`,
       "setpts=PTS-STARTPTS",
     ];
-    head = [await joined(job, parts, look, frameRate), ...clipped, ...end].join();
+    head = [joined(job, parts, look, frameRate), ...clipped, ...end].join();
   }
 
   const { filters, options } = isGif
@@ -96,7 +96,7 @@ export function forEncoder(
     ...(width % 2 || height % 2
       ? [`crop=${Math.max(2, width - (width % 2))}:${Math.max(2, height - (height % 2))}:0:0`]
       : []),
-    `scale=in_color_matrix=${matrix}:out_color_matrix=${matrix}:out_range=tv`,
+    `scale=${keepMatrix(matrix)}:out_range=tv`,
     tagColour(colour),
   ];
   const options = {
@@ -138,32 +138,27 @@ function onGrid(part: Part, video: Filmed, zeroAt: number, rate: FrameRate): str
 }
 
 /** Each part is fitted into the size of `look`, and holds its last picture for as long as its sound lasts. */
-async function joined(job: Job, parts: readonly Part[], look: Look, rate: FrameRate): Promise<string> {
-  const chains = await Promise.all(
-    parts.map(async (part, place) => {
-      const length = `trim=end_frame=${framesIn(part.seconds, rate)}[part${place}]`;
-      const { video } = part;
-      if (!video)
-        return `color=black:${look.width}x${look.height}:${fraction(rate)},format=${look.pixelFormat},${length}`;
-      const fitted = sizeAfter(
-        [{ name: "resize", mode: "fit", width: look.width, height: look.height }],
-        lookOf(video),
-      );
-      const isSmaller = fitted.width < look.width || fitted.height < look.height;
-      const filters = [
-        ...deinterlace(video.picture),
-        ...onGrid(part, video, 0, rate),
-        ...(await upright(job, video, { ...look, ...fitted })),
-        ...(isSmaller
-          ? [
-              `pad=ceil(${look.width}/2)*2:ceil(${look.height}/2)*2:-1:-1`,
-              `crop=${look.width}:${look.height}:0:0:exact=1`,
-            ]
-          : []),
-        "tpad=stop=-1:stop_mode=clone",
-      ];
-      return `[${place}:${video.stream.index}]${filters},${length}`;
-    }),
-  );
+function joined(job: Job, parts: readonly Part[], look: Look, rate: FrameRate): string {
+  const chains = parts.map((part, place) => {
+    const length = `trim=end_frame=${framesIn(part.seconds, rate)}[part${place}]`;
+    const { video } = part;
+    if (!video)
+      return `color=black:${look.width}x${look.height}:${fraction(rate)},format=${look.pixelFormat},${length}`;
+    const fitted = sizeAfter([{ name: "resize", mode: "fit", width: look.width, height: look.height }], lookOf(video));
+    const isSmaller = fitted.width < look.width || fitted.height < look.height;
+    const filters = [
+      ...deinterlace(video.picture),
+      ...onGrid(part, video, 0, rate),
+      ...upright(job, video, { ...look, ...fitted }),
+      ...(isSmaller
+        ? [
+            `pad=ceil(${look.width}/2)*2:ceil(${look.height}/2)*2:-1:-1`,
+            `crop=${look.width}:${look.height}:0:0:exact=1`,
+          ]
+        : []),
+      "tpad=stop=-1:stop_mode=clone",
+    ];
+    return `[${place}:${video.stream.index}]${filters},${length}`;
+  });
   return `${chains.join(";")};${parts.map((_, place) => `[part${place}]`).join("")}concat=n=${parts.length}`;
 }

@@ -130,7 +130,7 @@ async function draw(
     ...deinterlace(video.picture),
     ...(isFast && !every ? ["setpts=0"] : pick),
     `trim=end_frame=${every ? MOST_STILLS + 1 : 1}`,
-    ...(await upright(job, video, look)),
+    ...upright(job, video, look),
   ];
   const run = {
     inputArgs: [

@@ -1,9 +1,8 @@
 import type { Picture as Frames } from "../effects/run.ts";
-import { ReelpackError } from "../errors.ts";
-import { filtersOf } from "../ffmpeg/find.ts";
+import type { Ffmpeg } from "../ffmpeg/find.ts";
 import type { ListedStream } from "../ffmpeg/listing.ts";
-import { BT709, type Colour, dynamicRange, scalerMatrix, toneMap } from "../ffmpeg/picture-filters.ts";
-import type { FfmpegContext } from "../ffmpeg/run.ts";
+import { BT709, type Colour, dynamicRange, keepMatrix, scalerMatrix } from "../ffmpeg/picture-filters.ts";
+import { toneMap } from "../ffmpeg/tone-map.ts";
 import type { Picture } from "../probe/picture.ts";
 
 /** A video stream, and what its decoder makes of it. */
@@ -46,33 +45,30 @@ export function deinterlace({ interlacing }: Picture): string[] {
 }
 
 /** The filters that give decoded frames the size, format and matrix of `look`. */
-export async function upright(context: FfmpegContext, { picture }: Video, look: Look): Promise<string[]> {
+export function upright({ ffmpeg }: { ffmpeg: Ffmpeg }, { picture }: Video, look: Look): string[] {
   const filters: string[] = [];
-  let from = `in_color_matrix=${scalerMatrix(picture.colour.matrix)}:in_range=${picture.isFullRange ? "pc" : "tv"}`;
-  const size = `${look.width}:${look.height}`;
+  let from = { matrix: scalerMatrix(picture.colour.matrix), range: picture.isFullRange ? "pc" : "tv" };
+  const sameColours = (): string => `${keepMatrix(from.matrix)}:in_range=${from.range}`;
   if (picture.alphaDecoder || /^(yuva|gbrap|rgba|bgra|argb|abgr|ya|pal8)/.test(picture.pixelFormat)) {
     // Clear parts are shown on black. Merely dropping alpha would show whatever colour they hide.
-    filters.push(`scale=${from}`, "format=gbrap", "premultiply=inplace=1");
-    from = "in_range=pc";
+    filters.push(`scale=${sameColours()}`, "format=gbrap", "premultiply=inplace=1");
+    from = { ...from, range: "pc" };
   } else if (dynamicRange(picture.colour) !== "SDR") {
-    if (!(await filtersOf(context.ffmpeg)).has("zscale")) {
-      const message = `The ffmpeg at ${context.ffmpeg.path} has no zscale filter, which HDR video needs. Install a full build of ffmpeg.`;
-      throw new ReelpackError("ffmpeg-incapable", message);
-    }
     // zscale takes 4:2:0 only at even sizes.
     const evenSize = [look.width, look.height].map((length) => length + (length % 2)).join(":");
-    const matrix = scalerMatrix(picture.colour.matrix);
     filters.push(
-      `scale=${evenSize}:${from}:out_color_matrix=${matrix}:out_range=tv`,
+      `scale=${evenSize}:${sameColours()}:out_range=tv`,
       "format=yuv420p10le",
-      toneMap(picture.colour),
+      toneMap(picture.colour, ffmpeg),
     );
-    from = "in_color_matrix=bt709:in_range=tv";
+    from = { matrix: "bt709", range: "tv" };
   }
   // rgb24 is the way to RGB that effect functions get too, so that both see the same values.
-  const to =
-    look.pixelFormat === "gbrp" ? ["out_range=pc,format=rgb24"] : [`out_color_matrix=${look.matrix}:out_range=tv`];
-  return [...filters, `scale=${size}:${from}:${to}`, `format=${look.pixelFormat}`, "setsar=1"];
+  const colours =
+    look.pixelFormat === "gbrp"
+      ? `${sameColours()}:out_range=pc,format=rgb24`
+      : `in_color_matrix=${from.matrix}:in_range=${from.range}:out_color_matrix=${look.matrix}:out_range=tv`;
+  return [...filters, `scale=${look.width}:${look.height}:${colours}`, `format=${look.pixelFormat}`, "setsar=1"];
 }
 
 /** Goes before the input. ffmpeg's own VP8 and VP9 decoders pass over alpha. */

@@ -1,3 +1,4 @@
+import { keepMatrix } from "../ffmpeg/picture-filters.ts";
 import type { Size } from "./resolved.ts";
 
 export type Matrix = "bt709" | "bt601" | "bt2020";
@@ -78,10 +79,7 @@ export class Chain {
     const from = this.format ? `:in_range=${this.isYuv ? "tv" : "pc"}` : "";
     const range = format.startsWith("yuv") ? "tv" : "pc";
     this.format = format;
-    return this.add(
-      `scale=in_color_matrix=${matrix}:out_color_matrix=${matrix}${from}:out_range=${range}`,
-      `format=${format}`,
-    );
+    return this.add(`scale=${keepMatrix(matrix)}${from}:out_range=${range}`, `format=${format}`);
   }
 
   toPlanarRgb(): this {

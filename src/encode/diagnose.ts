@@ -29,7 +29,7 @@ export async function diagnose(options: z.input<typeof diagnoseSchema>) {
       wanted.map(([codec, names]) => [codec, names.find((name) => ffmpeg.encoders.has(name)) ?? null]),
     ),
     hardware,
-    toneMapping: filters.has("zscale"),
+    zimg: ffmpeg.hasZimg,
     vmaf: filters.has("libvmaf"),
     ...measureMachine(),
   };

@@ -2,7 +2,7 @@ import { hasFunction, sizeAfter } from "../effects/describe.ts";
 import { type EffectRun, startWithEffects } from "../effects/run.ts";
 import { ReelpackError } from "../errors.ts";
 import { encoderArgs, PIPED_MP4 } from "../ffmpeg/encoder-args.ts";
-import { inspect } from "../ffmpeg/find.ts";
+import { type Ffmpeg, inspect } from "../ffmpeg/find.ts";
 import { deviceArgs } from "../ffmpeg/hardware-args.ts";
 import { ladderGraph } from "../ffmpeg/ladder-graph.ts";
 import { scalerMatrix } from "../ffmpeg/picture-filters.ts";
@@ -52,11 +52,12 @@ export function frameSource(
   keyframe: number | undefined,
   threads: number,
   size: Size,
+  ffmpeg: Pick<Ffmpeg, "hasZimg">,
 ): Omit<EffectRun, "tail" | "outputArgs"> {
   const colour = chainColour(task);
   return {
     inputArgs: sourceArgs(task, input, keyframe, threads),
-    head: sourceChain(task, size, keyframe),
+    head: sourceChain(task, size, keyframe, ffmpeg),
     picture: { ...size, frameRate: task.rate, pixelFormat: pixelFormatOf(colour), matrix: scalerMatrix(colour.matrix) },
     effects: task.effects,
   };
@@ -83,7 +84,7 @@ async function attempt(
   const watch = new DecodeWatch({ fromSeconds: task.keyframeSeconds[0], lastSeconds: task.lastPictureSeconds });
   const process = startWithEffects(
     { ...place, signal },
-    { ...frameSource(task, place.input, keyframe, threads, size), tail, outputArgs },
+    { ...frameSource(task, place.input, keyframe, threads, size, ffmpeg), tail, outputArgs },
     {
       logLevel: "info",
       onLog: watch.hear,

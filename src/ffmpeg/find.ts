@@ -44,6 +44,11 @@ export function requireEncoders(ffmpeg: Ffmpeg, encoders: readonly string[]): vo
   throw new ReelpackError("ffmpeg-incapable", message);
 }
 
+/** Builds with one name make chunks that join. Without zimg, scaling and tone mapping give another picture. */
+export function buildName({ version, hasZimg }: Ffmpeg): string {
+  return hasZimg ? version : `${version}-without-zimg`;
+}
+
 /** The names of its filters. Asked only when needed, since each start of ffmpeg costs about 0.1 s. */
 export function filtersOf({ path }: { path: string }): Promise<Set<string>> {
   const known = filtersByPath.get(path) ?? ask(path, "-filters").then(listedNames);

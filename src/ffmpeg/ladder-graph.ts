@@ -2,8 +2,9 @@ import { pixels, type Size } from "../plan/sizes.ts";
 import type { Rung } from "../plan/task.ts";
 import type { Ffmpeg } from "./find.ts";
 import { uploadFilters } from "./hardware-args.ts";
-import { type Colour, dynamicRange, tagColour, toneMap } from "./picture-filters.ts";
+import { type Colour, dynamicRange, tagColour } from "./picture-filters.ts";
 import { SCALER } from "./source-graph.ts";
+import { toneMap } from "./tone-map.ts";
 
 interface Node extends Size {
   isToneMapped: boolean;
@@ -50,7 +51,7 @@ export function ladderGraph(
     const filters = [
       ...(node.frameStep > parent.frameStep ? ["framestep=2"] : []),
       ...(width === parent.width && height === parent.height ? [] : [resize(node, hasZimg)]),
-      ...(node.isToneMapped && !parent.isToneMapped ? [toneMap(colour)] : []),
+      ...(node.isToneMapped && !parent.isToneMapped ? [toneMap(colour, { hasZimg })] : []),
       `split=${outputs.length}`,
     ];
     return `${node === root ? "[effected]" : `[node${place}]`}${filters.join(",")}${outputs.join("")}`;

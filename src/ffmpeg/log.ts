@@ -14,6 +14,8 @@ interface Listeners {
 }
 
 const LINE = /^(?:\[([^\]]+?) @ \w+\] )*\[(panic|fatal|error|warning|info)\] (.*)$/s;
+// Newer ffmpeg says `in#0/mpegts` where older says `mpegts`.
+const INPUT_PREFIX = /^in#\d+\//;
 const KEPT_ERRORS = 6;
 const LONGEST_LINE = 1 << 16;
 
@@ -68,7 +70,7 @@ export class LogReader {
       else if (raw.startsWith(" ")) this.#listeners.onLog?.({ source: "continued", level: "info", text: raw });
       return;
     }
-    const line = { source: match[1] ?? "", level: match[2] ?? "", text: match[3] ?? "" };
+    const line = { source: match[1]?.replace(INPUT_PREFIX, "") ?? "", level: match[2] ?? "", text: match[3] ?? "" };
     if (isError(line) && !this.#errors.includes(line.text)) {
       this.#errors.push(line.text.slice(0, 500));
       // The first lines tend to hold the cause, and the last ones the consequence.

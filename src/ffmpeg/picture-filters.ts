@@ -23,17 +23,7 @@ export function tagColour({ matrix, primaries, transfer }: Colour): string {
   return `setparams=range=tv:colorspace=${matrix}:color_primaries=${primaries}:color_trc=${transfer}:field_mode=prog`;
 }
 
-/** Turns limited-range PQ or HLG frames into 8-bit BT.709. Needs an ffmpeg with `zscale`. */
-export function toneMap(colour: Colour): string {
-  return [
-    tagColour(colour),
-    // ITU-R BT.2408 puts diffuse white at 203 cd/m², which becomes 1.0 here.
-    "zscale=transfer=linear:npl=203",
-    "format=gbrpf32le",
-    "zscale=primaries=bt709",
-    // Mobius leaves shadows and faces alone. A fixed peak (1000 cd/m²) keeps every chunk equally bright.
-    "tonemap=mobius:param=0.4:desat=0:peak=4.93",
-    "zscale=transfer=bt709:matrix=bt709:range=limited",
-    "format=yuv420p",
-  ].join(",");
+/** Options for `scale`. Both ends are named even for RGB, whose colours ffmpeg 7.1 shifts if they differ. */
+export function keepMatrix(matrix: string): string {
+  return `in_color_matrix=${matrix}:out_color_matrix=${matrix}`;
 }

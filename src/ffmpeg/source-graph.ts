@@ -1,7 +1,9 @@
 import { changesColours } from "../effects/describe.ts";
 import type { Size } from "../plan/sizes.ts";
 import type { VideoTask } from "../plan/task.ts";
-import { BT709, type Colour, dynamicRange, scalerMatrix, tagColour, toneMap } from "./picture-filters.ts";
+import type { Ffmpeg } from "./find.ts";
+import { BT709, type Colour, dynamicRange, keepMatrix, scalerMatrix, tagColour } from "./picture-filters.ts";
+import { toneMap } from "./tone-map.ts";
 
 /** Names of the filters whose log lines tell how far decoding has come, and which frame was let through first. */
 export const MARKS = { decoded: "decoded", first: "first" };
@@ -59,7 +61,12 @@ export function pixelFormatOf(colour: Colour): "yuv420p" | "yuv420p10le" {
 }
 
 /** Gives exactly the task's frames, as one unbroken pass would: progressive, on the grid, at `size`, 4:2:0. */
-export function sourceChain(task: VideoTask, size: Size, keyframe: number | undefined): string {
+export function sourceChain(
+  task: VideoTask,
+  size: Size,
+  keyframe: number | undefined,
+  ffmpeg: Pick<Ffmpeg, "hasZimg">,
+): string {
   const { picture, rate, boundaries } = task;
   const frameSeconds = rate.seconds / rate.frames;
   const frames = (boundaries.at(-1) ?? 0) - (boundaries[0] ?? 0);
@@ -79,7 +86,7 @@ export function sourceChain(task: VideoTask, size: Size, keyframe: number | unde
     ...(outlastsPicture || task.tolerateDamage ? ["tpad=stop=-1:stop_mode=clone"] : []),
     `trim=start_pts=0:end_pts=${frames}`,
     ...mark(MARKS.first, "eq(n,0)"),
-    ...normalise(task, size),
+    ...normalise(task, size, ffmpeg),
   ];
   return `[0:${picture.stream}]${filters.join(",")}`;
 }
@@ -96,7 +103,7 @@ function deinterlace({ picture }: VideoTask): string[] {
   return [`scale=${picture.width}:${picture.height}:interl=-1`, `bwdif=mode=send_frame:${which}`, "settb=AVTB"];
 }
 
-function normalise(task: VideoTask, { width, height }: Size): string[] {
+function normalise(task: VideoTask, { width, height }: Size, ffmpeg: Pick<Ffmpeg, "hasZimg">): string[] {
   const { picture } = task;
   const matrix = scalerMatrix(picture.colour.matrix);
   // A picture that changes shape mid-stream is fitted inside the first one's, between black bars.
@@ -111,14 +118,14 @@ function normalise(task: VideoTask, { width, height }: Size): string[] {
   return [
     // Clear pixels hold any colour at all, so the picture is laid over black.
     ...(hasAlpha
-      ? [`scale=${picture.width}:${picture.height}:in_color_matrix=${matrix}`, "format=gbrap", "premultiply=inplace=1"]
+      ? [`scale=${picture.width}:${picture.height}:${keepMatrix(matrix)}`, "format=gbrap", "premultiply=inplace=1"]
       : []),
     `scale=w=${fit(width, shape)}:h=${fit(height, `1/(${shape})`)}:eval=frame:flags=${SCALER}` +
-      `:in_range=${range}:out_range=tv:in_color_matrix=${matrix}:out_color_matrix=${matrix}`,
+      `:in_range=${range}:out_range=tv:${keepMatrix(matrix)}`,
     `format=${pixelFormatOf(picture.colour)}`,
     `pad=${width}:${height}:-1:-1:eval=frame`,
     "setsar=1",
-    ...(chainColour(task) === picture.colour ? [] : [toneMap(picture.colour)]),
+    ...(chainColour(task) === picture.colour ? [] : [toneMap(picture.colour, ffmpeg)]),
     tagColour(chainColour(task)),
   ];
 }

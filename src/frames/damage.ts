@@ -1,8 +1,10 @@
+import { open } from "node:fs/promises";
 import { ReelpackError } from "../errors.ts";
 import type { Listing } from "../ffmpeg/listing.ts";
 import type { LogLine } from "../ffmpeg/log.ts";
 import type { FfmpegContext } from "../ffmpeg/run.ts";
 import { scanPackets } from "../probe/packets.ts";
+import { BOX_HEADER_BYTES } from "../segment/boxes.ts";
 
 // ffmpeg exits with 0 after each of these. The wording differs between its versions.
 const CUT_SHORT = /partial file|ended prematurely|Packet corrupt|corrupt input packet|Truncating packet/i;
@@ -42,12 +44,32 @@ export async function brokenPromise(
   context: FfmpegContext,
 ): Promise<string | undefined> {
   const { format, statedSeconds = 0, durationGuessed } = listing;
+  if (format === "mov") return (await isMediaBoxCut(path)) ? "its media data breaks off" : undefined;
   if (!STATES_LENGTH.includes(format) || durationGuessed) return undefined;
   const heldSeconds = (await scanPackets(context, path, listing)).endSeconds;
   // Headers round, and count the last frame's time in different ways.
   const slackSeconds = Math.max(0.5, ...listing.streams.map(({ frameRate }) => (frameRate ? 2 / frameRate : 0)));
   if (statedSeconds - heldSeconds <= slackSeconds) return undefined;
   return `it breaks off at ${heldSeconds.toFixed(2)} s of ${statedSeconds.toFixed(2)} s`;
+}
+
+/** An MP4's duration may be that of a data track, but the size of its `mdat` box is a promise. */
+async function isMediaBoxCut(path: string): Promise<boolean> {
+  const file = await open(path);
+  try {
+    const { size: fileBytes } = await file.stat();
+    const header = Buffer.alloc(16);
+    for (let at = 0; at + header.length <= fileBytes; ) {
+      await file.read(header, 0, header.length, at);
+      const bytes = header.readUInt32BE(0) === 1 ? Number(header.readBigUInt64BE(8)) : header.readUInt32BE(0);
+      if (bytes < BOX_HEADER_BYTES) break;
+      at += bytes;
+      if (at > fileBytes) return header.toString("latin1", 4, 8) === "mdat";
+    }
+    return false;
+  } finally {
+    await file.close();
+  }
 }
 
 export function damageError(name: string, sign: string): ReelpackError {

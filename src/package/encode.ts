@@ -5,6 +5,7 @@ import { slotsFor } from "../encode/machine.ts";
 import { SegmentBoard } from "../encode/segment-board.ts";
 import type { TaskPlace, TaskRunner } from "../encode/task-control.ts";
 import { runVideoTask } from "../encode/video-task.ts";
+import { buildName } from "../ffmpeg/find.ts";
 import { inputArgs } from "../ffmpeg/input.ts";
 import { keyOf } from "../plan/key.ts";
 import { durationOf, segmentCount } from "../plan/timeline.ts";
@@ -54,8 +55,8 @@ async function queueRunner(
     // Nothing tells whether a destination object is the one that an earlier run had.
     jobKey: keyOf(source.identity, typeof output === "string" || output instanceof URL ? String(output) : randomUUID()),
     seconds: durationOf(timeline),
-    demands: { rungs, effects: video.effects, picture: video.picture },
-    ffmpegVersion: context.ffmpeg.version,
+    demands: { rungs, effects: video.effects },
+    ffmpegVersion: buildName(context.ffmpeg),
     atEnd: (cleanUp) => atEnd(async () => cleanUp()),
   });
 }

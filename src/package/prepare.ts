@@ -6,8 +6,7 @@ import { resolveEffects } from "../effects/resolve.ts";
 import { chooseEncoders } from "../encode/choose-encoders.ts";
 import { ReelpackError } from "../errors.ts";
 import { SOFTWARE_ENCODERS } from "../ffmpeg/encoder-args.ts";
-import { type Ffmpeg, filtersOf, findFfmpeg, requireEncoders } from "../ffmpeg/find.ts";
-import { dynamicRange } from "../ffmpeg/picture-filters.ts";
+import { buildName, type Ffmpeg, findFfmpeg, requireEncoders } from "../ffmpeg/find.ts";
 import type { FfmpegContext } from "../ffmpeg/run.ts";
 import { checkLimit, LIMITS } from "../limits.ts";
 import { checkAdaptationSets } from "../manifest/dash.ts";
@@ -49,7 +48,7 @@ export async function prepare(original: Source, job: Job): Promise<Prepared> {
   job.report("probe", 0);
   const context = { ffmpeg: await capableFfmpeg(settings), signal, logger: settings.logger };
   const store = await job.work.claim(original.identity);
-  const provenance = [original.identity, context.ffmpeg.version, VERSION];
+  const provenance = [original.identity, buildName(context.ffmpeg), VERSION];
   const { survey, content, path } = await measure(context, original, store, keyOf("survey", provenance), job);
   accept(survey, original.name, job);
 
@@ -68,7 +67,7 @@ export async function prepare(original: Source, job: Job): Promise<Prepared> {
 
   const plan = makePlan({ survey, content, effects, encoders, dubs, provenance, runId: randomUUID() }, settings);
   for (const warning of plan.warnings) warn(warning);
-  await checkPlan(plan, context.ffmpeg, settings);
+  checkPlan(plan, context.ffmpeg, settings);
   return { context, original, source: { ...original, path }, dubs, survey, store, plan };
 }
 
@@ -107,15 +106,11 @@ async function openDub(track: ExtraTrack, context: Context, job: Job): Promise<D
   return { ...track, identity: source.identity, survey, source: { ...source, path } };
 }
 
-async function checkPlan({ video, audio }: Plan, ffmpeg: Ffmpeg, settings: Settings): Promise<void> {
+function checkPlan({ video, audio }: Plan, ffmpeg: Ffmpeg, settings: Settings): void {
   if (audio.length > 0) requireEncoders(ffmpeg, [settings.audioCodec === "opus" ? "libopus" : "aac"]);
   const renditions = [
     ...(video?.rungs ?? []).map(({ id, codec }) => ({ id, codec, kind: "video" })),
     ...audio.map(({ id, codec }) => ({ id, codec, kind: "audio" })),
   ];
   checkAdaptationSets(settings.adaptationSet ?? [], renditions);
-  if (video && dynamicRange(video.picture.colour) !== "SDR" && !(await filtersOf(ffmpeg)).has("zscale")) {
-    const message = `The source is HDR, and the ffmpeg at ${ffmpeg.path} has no zscale filter to tone-map it. Install a build with libzimg.`;
-    throw new ReelpackError("ffmpeg-incapable", message);
-  }
 }

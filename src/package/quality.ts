@@ -5,8 +5,9 @@ import { frameSource } from "../encode/video-task.ts";
 import { filtersOf } from "../ffmpeg/find.ts";
 import { inputArgs } from "../ffmpeg/input.ts";
 import type { LogLine } from "../ffmpeg/log.ts";
-import { dynamicRange, toneMap } from "../ffmpeg/picture-filters.ts";
+import { dynamicRange } from "../ffmpeg/picture-filters.ts";
 import { chainColour } from "../ffmpeg/source-graph.ts";
+import { toneMap } from "../ffmpeg/tone-map.ts";
 import { videoTask } from "../plan/chunks.ts";
 import { displaySize } from "../plan/sizes.ts";
 import type { Rung, VideoTask } from "../plan/task.ts";
@@ -57,7 +58,7 @@ async function compare(
   const even = `crop=${width - (width % 2)}:${height - (height % 2)}:0:0`;
   const reference = [
     even,
-    ...(dynamicRange(colour) === dynamicRange(rung.colour) ? [] : [toneMap(colour)]),
+    ...(dynamicRange(colour) === dynamicRange(rung.colour) ? [] : [toneMap(colour, context.ffmpeg)]),
     numbered(1),
   ];
   const tail = [
@@ -65,7 +66,7 @@ async function compare(
     `[1:v]scale=${width - (width % 2)}:${height - (height % 2)},${numbered(rung.frameStep)},fps=25[shown0]`,
     ...metrics.map((name, place) => `[shown${place}][${name}]${name}[shown${place + 1}]`),
   ].join(";");
-  const frames = frameSource(task, inputArgs(source.path), undefined, job.machine.cores, shown);
+  const frames = frameSource(task, inputArgs(source.path), undefined, job.machine.cores, shown, context.ffmpeg);
   const quality: Quality = { ssim: 0, psnr: 0 };
   const onLog = ({ text }: LogLine): void => {
     for (const name of ["ssim", "psnr", "vmaf"] as const) {

@@ -1,7 +1,8 @@
 import type { Encoding } from "../encode/encoding.ts";
 import { PIPED_MP4 } from "../ffmpeg/encoder-args.ts";
-import { dynamicRange, scalerMatrix, toneMap } from "../ffmpeg/picture-filters.ts";
+import { dynamicRange, scalerMatrix } from "../ffmpeg/picture-filters.ts";
 import { startFfmpeg } from "../ffmpeg/run.ts";
+import { toneMap } from "../ffmpeg/tone-map.ts";
 import type { Thumbnails } from "../manifest/presentation.ts";
 import { thumbnailTrack } from "../manifest/thumbnail-track.ts";
 import { keyOf } from "../plan/key.ts";
@@ -46,7 +47,7 @@ export async function makePoster(
     for await (const jpeg of drawJpegs(
       prepared,
       runs,
-      [...asSdr(rung, rung), ...choosing, asJpeg(rung)],
+      [...asSdr(prepared, rung, rung), ...choosing, asJpeg(rung)],
       ["-q:v", "3", "-frames:v", "1"],
     ))
       return jpeg;
@@ -97,7 +98,7 @@ export async function makeThumbnails(
       return index;
     });
     let made = 0;
-    const filters = [...asSdr(rung, tile), asJpeg(rung), `tile=${columns}x${rows}`];
+    const filters = [...asSdr(prepared, rung, tile), asJpeg(rung), `tile=${columns}x${rows}`];
     for await (const jpeg of drawJpegs(prepared, keyframesOf(encoding, rung, segments), filters, ["-q:v", "5"]))
       await store.write(key, `${made++}.jpg`, jpeg);
   }
@@ -139,8 +140,8 @@ async function* keyframesOf(encoding: Encoding, rung: Rung, segments: Iterable<n
   }
 }
 
-function asSdr({ colour }: Rung, { width, height }: Size): string[] {
-  return [`scale=${width}:${height}`, ...(dynamicRange(colour) === "SDR" ? [] : [toneMap(colour)])];
+function asSdr({ context }: Prepared, { colour }: Rung, { width, height }: Size): string[] {
+  return [`scale=${width}:${height}`, ...(dynamicRange(colour) === "SDR" ? [] : [toneMap(colour, context.ffmpeg)])];
 }
 
 /** JPEG knows only the BT.601 matrix, in full range. */

@@ -19,6 +19,8 @@ export interface Scan {
 const KEYFRAME = 1;
 const DISCARDED = 4;
 const NO_TIME = -(2 ** 62);
+// Up to ffmpeg 6 the text names the stream; from 7 on the source of the line does.
+const BACKWARD_JUMP = /^Non-monoton\w+ DTS\D*?(?:0:(\d+))?; previous: (-?\d+), current: (-?\d+)/;
 const BACKWARD_JUMP_SECONDS = 0.5;
 
 /** Reads every packet's time and size without decoding. Headers can be stale or absent; packets cannot. */
@@ -32,10 +34,7 @@ export async function scanPackets(context: FfmpegContext, path: string, listing:
   const jumps = new Map<number, number>();
   let complaint: string | undefined;
   const onLog = (line: LogLine): void => {
-    const [, place, previous, current] =
-      /stream 0:(\d+); previous: (-?\d+), current: (-?\d+)/.exec(line.text) ??
-      /stream; previous()?: (-?\d+), current: (-?\d+)/.exec(line.text) ??
-      [];
+    const [, place, previous, current] = BACKWARD_JUMP.exec(line.text) ?? [];
     const stream = Number(place ?? /ost#0:(\d+)/.exec(line.source)?.[1]);
     if (current) jumps.set(stream, Math.max(jumps.get(stream) ?? 0, Number(previous) - Number(current)));
     else if (line.source.startsWith(listing.format) && (isError(line) || line.text.startsWith("Packet corrupt")))

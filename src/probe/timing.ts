@@ -44,7 +44,7 @@ const STEP_BIN_SECONDS = 0.0001;
 /** Sums up a stream packet by packet, keeping none of them. */
 export class TimingTally {
   readonly tickSeconds: number;
-  readonly #keepsKeyframes: boolean;
+  readonly #isVideo: boolean;
   readonly #byDecodeTime: boolean;
   readonly #waiting: [start: number, seconds: number][] = [];
   readonly #steps = new Map<number, { count: number; seconds: number }>();
@@ -58,10 +58,10 @@ export class TimingTally {
     ...{ bitsPerSecond: 0, peakBitsPerSecond: 0, keyframeSeconds: [], hasOpenGops: false, hasShowTimes: false },
   };
 
-  constructor(tickSeconds: number, keepsKeyframes: boolean, byDecodeTime = false) {
+  constructor(tickSeconds: number, isVideo: boolean, byDecodeTime = false) {
     this.#byDecodeTime = byDecodeTime;
     this.tickSeconds = tickSeconds;
-    this.#keepsKeyframes = keepsKeyframes;
+    this.#isVideo = isVideo;
   }
 
   add(packet: Packet): void {
@@ -73,7 +73,7 @@ export class TimingTally {
     if (packet.isKeyframe) this.#lastKeyframe = start;
     if (
       packet.isKeyframe &&
-      this.#keepsKeyframes &&
+      this.#isVideo &&
       start >= (timing.keyframeSeconds.at(-1) ?? -Infinity) + KEYFRAME_SPACING_SECONDS
     ) {
       timing.keyframeSeconds.push((packet.pts ?? ticks) * this.tickSeconds);
@@ -116,7 +116,10 @@ export class TimingTally {
         [timing.longestStepSeconds, timing.longestStepAtSeconds] = [step, timing.lastStartSeconds];
     }
     timing.lastStartSeconds = Math.max(timing.lastStartSeconds, start);
-    timing.endSeconds = Math.max(timing.endSeconds, start + seconds);
+    // A picture ends when the next begins. ffmpeg 9 hands the length of a still to a frame that is shown after it.
+    timing.endSeconds = this.#isVideo
+      ? timing.lastStartSeconds + seconds
+      : Math.max(timing.endSeconds, start + seconds);
     timing.filledSeconds += seconds;
   }
 

@@ -1,16 +1,14 @@
 import { SOFTWARE_ENCODERS } from "../ffmpeg/encoder-args.ts";
-import { dynamicRange } from "../ffmpeg/picture-filters.ts";
 import { type Codec, HARDWARE } from "../options/encoding.ts";
 import type { VideoTask } from "../plan/task.ts";
 
 /** What a worker can do, and may. */
 export interface Abilities {
   encoders: readonly string[];
-  toneMaps: boolean;
   allowsRawOptions: boolean;
 }
 
-export type Demands = Pick<VideoTask, "rungs" | "effects" | "picture">;
+export type Demands = Pick<VideoTask, "rungs" | "effects">;
 
 // Each takes a number or a word, as ffmpeg's option or inside an encoder's `-params`. None names a file.
 const SAFE_OPTIONS = new Set([
@@ -28,12 +26,11 @@ export function hardwareEncoders(codec: Codec): string[] {
 }
 
 /** Why a worker must leave such tasks to others, as words that follow its name. Nothing if it may take them. */
-export function refusal(abilities: Abilities, { rungs, effects, picture }: Demands): string | undefined {
+export function refusal(abilities: Abilities, { rungs, effects }: Demands): string | undefined {
   for (const { codec, encoder } of rungs) {
     const isKnown = [...SOFTWARE_ENCODERS[codec], ...hardwareEncoders(codec)].includes(encoder);
     if (!isKnown || !abilities.encoders.includes(encoder)) return `does not offer the ${encoder} encoder`;
   }
-  if (dynamicRange(picture.colour) !== "SDR" && !abilities.toneMaps) return "has no zscale filter, which HDR needs";
   if (abilities.allowsRawOptions) return undefined;
   const [unsafe] = rungs.flatMap(({ encoderOptions }) => encoderOptions).find((option) => !isSafe(option)) ?? [];
   const raw = effects.some(({ name }) => name === "filter") ? "a raw filter" : unsafe && `the encoder option ${unsafe}`;

@@ -14,7 +14,6 @@ const cardSchema = z.object({
   ffmpeg: word,
   slots: z.int().min(1).max(1024),
   encoders: z.array(word),
-  toneMaps: z.boolean(),
   allowsRawOptions: z.boolean(),
 });
 

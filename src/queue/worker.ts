@@ -7,7 +7,7 @@ import { encoderWorks } from "../encode/choose-encoders.ts";
 import { measureMachine } from "../encode/machine.ts";
 import { messageOf } from "../errors.ts";
 import { SOFTWARE_ENCODERS } from "../ffmpeg/encoder-args.ts";
-import { type Ffmpeg, filtersOf, findFfmpeg } from "../ffmpeg/find.ts";
+import { buildName, type Ffmpeg, findFfmpeg } from "../ffmpeg/find.ts";
 import { CODECS } from "../options/encoding.ts";
 import type { WorkerSettings } from "../options/worker.ts";
 import { VERSION } from "../version.ts";
@@ -46,7 +46,7 @@ export async function openWorker(settings: WorkerSettings) {
 
   const taker: Taker = { ffmpeg, logger, place, cores, concurrency, redis, card, closing: stop.signal };
   const lockMs = Math.round(settings.lockDuration * 1000);
-  const worker = new Worker<unknown>(queueName(ffmpeg.version), (job, _token, lost) => takeJob(job, taker, lost), {
+  const worker = new Worker<unknown>(queueName(buildName(ffmpeg)), (job, _token, lost) => takeJob(job, taker, lost), {
     ...{ connection: redis, name: card.name, concurrency },
     ...{ lockDuration: lockMs, stalledInterval: Math.round(lockMs / 2), maxStalledCount: MOST_STALLS },
     runRetryDelay: 1000,
@@ -102,8 +102,7 @@ async function cardOf(settings: WorkerSettings, ffmpeg: Ffmpeg, slots: number): 
   return {
     version: 1,
     name: settings.name ?? `${hostname().replace(/[^\w.-]/g, "")}-${process.pid}`,
-    ...{ reelpack: VERSION, ffmpeg: ffmpeg.version, slots, encoders },
-    toneMaps: (await filtersOf(ffmpeg)).has("zscale"),
+    ...{ reelpack: VERSION, ffmpeg: buildName(ffmpeg), slots, encoders },
     allowsRawOptions: settings.allowRawOptions,
   };
 }

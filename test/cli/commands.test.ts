@@ -4,6 +4,7 @@ import { expect, test } from "vitest";
 import { Terminal } from "../../cli/terminal.ts";
 import { ROOT, RUNTIMES, runCli } from "../support/cli.ts";
 import { colourClip } from "../support/clips.ts";
+import { ffmpeg } from "../support/ffmpeg.ts";
 import { filesUnder, scratch } from "../support/scratch.ts";
 
 const json = async (args, options) => JSON.parse((await runCli([...args, "--json"], options)).stdout);
@@ -61,7 +62,7 @@ test("doctor names the ffmpeg and its encoders, and fails without one", async ()
   expect(await json(["doctor"])).toMatchObject({
     ffmpeg: { foundBy: "PATH" },
     encoders: { h264: "libx264" },
-    toneMapping: true,
+    zimg: (await ffmpeg("-filters")).includes("zscale"),
   });
   const missing = await runCli(["doctor"], { env: { FFMPEG_PATH: join(scratch(), "ffmpeg") } });
   expect(missing).toMatchObject({ status: 1, stderr: expect.stringContaining("Install ffmpeg") });

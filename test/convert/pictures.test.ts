@@ -1,7 +1,8 @@
 import { expect, test } from "vitest";
 import { convert } from "../../src/convert/convert.ts";
 import { saveStills } from "../../src/convert/stills.ts";
-import { H264, made } from "../support/clips.ts";
+import { H264, made, turned } from "../support/clips.ts";
+import { toHdr } from "../support/hdr.ts";
 import { cells, fresh, inspect, largestGap } from "./inspect.ts";
 
 // Orange on the left and blue on the right: colours that a wrong matrix or range shifts far.
@@ -23,38 +24,17 @@ const tagged = (matrix, range = "tv") => [
   "-color_range",
   range,
 ];
-const TO_PQ = "zscale=tin=bt709:pin=bt709:t=smpte2084:p=bt2020:m=bt2020nc:r=tv:npl=203,format=yuv420p10le";
-
-async function turned(name, args) {
-  const upright = await made(`upright-${name}`, [...halves("96x64"), ...args, ...H264]);
-  return made(name, ["-i", upright, "-c", "copy", "-metadata:s:v", "rotate=90"]);
-}
+const sideways = async (...args) =>
+  turned(await made("upright.mp4", [...halves("96x64"), ...args, ...H264]), [0, -1, 1, 0]);
 
 const CASES = {
   "BT.709": [() => made("709.mp4", [...halves("96x64"), ...tagged("bt709"), ...H264]), 96, 64],
   "full-range BT.601": [() => made("601.mp4", [...halves("96x64"), ...tagged("smpte170m", "pc"), ...H264]), 96, 64],
   anamorphic: [() => made("wide.mp4", [...halves("96x64"), "-vf", "setsar=2", ...H264]), 192, 64],
-  rotated: [() => turned("turned.mp4", []), 64, 96],
-  "rotated anamorphic": [() => turned("both.mp4", ["-vf", "setsar=2"]), 64, 192],
+  rotated: [() => sideways(), 64, 96],
+  "rotated anamorphic": [() => sideways("-vf", "setsar=2"), 64, 192],
   "odd-sized RGB": [() => made("odd.mkv", [...halves("97x65"), "-c:v", "ffv1"]), 97, 65],
-  HDR: [
-    () =>
-      made("hdr.mkv", [
-        ...halves("96x64"),
-        "-vf",
-        `format=gbrp,${TO_PQ}`,
-        "-color_trc",
-        "smpte2084",
-        "-color_primaries",
-        "bt2020",
-        "-colorspace",
-        "bt2020nc",
-        "-c:v",
-        "ffv1",
-      ]),
-    96,
-    64,
-  ],
+  HDR: [() => made("hdr.mkv", [...halves("96x64"), "-vf", toHdr("smpte2084"), "-c:v", "ffv1"]), 96, 64],
 };
 
 test.each(Object.entries(CASES))(
@@ -83,7 +63,7 @@ test.each(Object.entries(CASES))(
 );
 
 test("a rotation is kept by copying into MP4, and by turning the picture for MKV", async () => {
-  const source = await turned("turned.mp4", []);
+  const source = await sideways();
   const [mp4, mkv] = [
     await convert(source, { output: fresh("a.mp4") }),
     await convert(source, { output: fresh("a.mkv") }),

@@ -21,7 +21,7 @@ export async function startOn(
       head: `[0:0]scale=${width}:${height}:out_color_matrix=${matrix}:out_range=${range},format=${pixelFormat},setsar=1`,
       picture: { width, height, pixelFormat, matrix, frameRate: { frames: 25, seconds: 1 } },
       effects,
-      tail: `[effected]scale=in_color_matrix=${matrix}:in_range=${range},format=rgb24[out]`,
+      tail: `[effected]scale=in_color_matrix=${matrix}:in_range=${range}:flags=accurate_rnd+full_chroma_int,format=rgb24[out]`,
       outputArgs: ["-map", "[out]", ...outputArgs, "-f", "rawvideo", "pipe:1"],
     },
   );

@@ -1,9 +1,10 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { H264, made } from "../support/clips.ts";
+import { H264, made, turned } from "../support/clips.ts";
 import { colours, expectColours, joined, packaged, rungsOf, sizesOf, streamOf, topRung } from "../support/decoded.ts";
 import { ffmpeg } from "../support/ffmpeg.ts";
+import { ffmpegWithoutZimg, toHdr } from "../support/hdr.ts";
 import { scratch } from "../support/scratch.ts";
 
 const [RED, GREEN, BLUE, GREY, BLACK] = [
@@ -27,22 +28,7 @@ function quarters(size = "320x180", seconds = 0.2) {
   ];
 }
 const withFilters = ([flag, graph], filters) => [flag, `${graph},${filters}`];
-
-/** Writes a display matrix into the track header, as phones do. */
-async function withMatrix([a, b, c, d], size) {
-  const bytes = readFileSync(await made("upright.mp4", [...quarters(size), ...H264]));
-  const matrix = bytes.indexOf("tkhd") + 44;
-  for (const [offset, value] of [
-    [0, a],
-    [4, b],
-    [12, c],
-    [16, d],
-  ])
-    bytes.writeInt32BE(value * 0x10000, matrix + offset);
-  const path = join(scratch(), "turned.mp4");
-  writeFileSync(path, bytes);
-  return path;
-}
+const withMatrix = async (matrix, size) => turned(await made("upright.mp4", [...quarters(size), ...H264]), matrix);
 
 test.each([
   ["a quarter turn", [0, 1, -1, 0], [BLUE, RED, GREY, GREEN]],
@@ -82,7 +68,12 @@ test.each([
   ],
   ["Motion JPEG", converted("bt601", "pc", "yuvj444p"), ["-c:v", "mjpeg", "-q:v", "2"], "bt470bg"],
   ["RGB", "format=rgb24", ["-c:v", "png"], "bt709"],
-  ["untagged standard definition", converted("bt601", "tv", "yuv420p"), ["-c:v", "mpeg4", "-q:v", "2"], "smpte170m"],
+  [
+    "untagged standard definition",
+    `${converted("bt601", "tv", "yuv420p")},setparams=colorspace=unknown`,
+    ["-c:v", "mpeg4", "-q:v", "2"],
+    "smpte170m",
+  ],
 ])("%s keeps its colours as tagged 8-bit 4:2:0 on every rung, and in the poster", async (_, filters, args, matrix) => {
   const source = await made("colours.mkv", [...withFilters(quarters(), filters), ...args]);
   const result = await packaged(source, { heights: [180, 90], poster: true });
@@ -165,14 +156,23 @@ test("a picture that turns upright mid-stream is fitted between bars", async () 
   expectColours(row, [BLACK, BLACK, BLACK, RED, GREEN, BLACK, BLACK, BLACK], 16);
 });
 
+const hdrClip = (transfer) => made("hdr.mkv", [...withFilters(quarters(), toHdr(transfer)), "-c:v", "ffv1"]);
+
+test.each(["smpte2084", "arib-std-b67"])("%s is tone-mapped by an ffmpeg that has no zimg", async (transfer) => {
+  const result = await packaged(await hdrClip(transfer), {
+    ffmpeg: ffmpegWithoutZimg(),
+    heights: [180, 90],
+    poster: true,
+  });
+  for (const file of [...rungsOf(result).map(({ id }) => joined(result, id)), result.poster])
+    expectColours(await colours(file, QUARTERS), [RED, GREEN, BLUE, GREY], 12);
+});
+
 test.each([
   ["PQ", "smpte2084", 16],
   ["HLG", "arib-std-b67", 18],
 ])("%s is tone-mapped for H.264, and kept and signalled for the other codecs", async (range, transfer, code) => {
-  const toHdr = `format=gbrpf32le,zscale=tin=bt709:pin=bt709:min=gbr:rin=full:t=${transfer}:p=bt2020:m=bt2020nc:r=tv:npl=203,format=yuv420p10le`;
-  const tags = ["-color_primaries", "bt2020", "-colorspace", "bt2020nc", "-color_trc", transfer];
-  const source = await made("hdr.mkv", [...withFilters(quarters(), toHdr), "-c:v", "ffv1", ...tags]);
-  const result = await packaged(source, { codec: "h264,hevc,vp9,av1", preset: "fast" });
+  const result = await packaged(await hdrClip(transfer), { codec: "h264,hevc,vp9,av1", preset: "fast" });
   const [sdr, ...kept] = rungsOf(result).map(({ id }) => joined(result, id));
   expect(await streamOf(sdr)).toMatchObject({ pix_fmt: "yuv420p", color_transfer: "bt709", color_primaries: "bt709" });
   expectColours(await colours(sdr, QUARTERS), [RED, GREEN, BLUE, GREY], 16);

@@ -4,6 +4,7 @@ import { openVideo } from "../../src/frames/index.ts";
 import { H264, made, numberedClip } from "../support/clips.ts";
 import { ffmpeg } from "../support/ffmpeg.ts";
 import { largestDifference, readAll } from "../support/frames.ts";
+import { hdrTags } from "../support/hdr.ts";
 
 const clip = (name, ...args) => numberedClip({ name, size: "96x32", seconds: 0.2, audio: false, args });
 
@@ -30,7 +31,7 @@ test.each([
 
 test("HDR is tone mapped, so that its white is not grey", async () => {
   // 58% of the PQ signal is diffuse white.
-  const tags = ["-colorspace", "bt2020nc", "-color_primaries", "bt2020", "-color_trc", "smpte2084"];
+  const tags = ["-vf", hdrTags("smpte2084")];
   await using video = await openVideo(
     await made("pq.mp4", ["-f", "lavfi", "-i", "color=0x949494:s=64x48:d=0.04", ...H264, ...tags]),
   );

@@ -1,7 +1,6 @@
 import { statSync } from "node:fs";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { BT709 } from "../../src/ffmpeg/picture-filters.ts";
 import { refusal } from "../../src/queue/abilities.ts";
 import { folderPlace } from "../../src/queue/folder-place.ts";
 import { restOf } from "../../src/queue/messages.ts";
@@ -68,11 +67,10 @@ test("what a killed job left goes after a day, and nothing else does", async () 
   expect(await place.list()).toEqual(["notes/file"]);
 });
 
-const abilities = { encoders: ["libx264", "png"], toneMaps: false, allowsRawOptions: false };
-const demanding = (rung, colour = BT709) => ({
+const abilities = { encoders: ["libx264", "png"], allowsRawOptions: false };
+const demanding = (rung) => ({
   rungs: [{ codec: "h264", encoder: "libx264", encoderOptions: [], ...rung }],
   effects: [],
-  picture: { colour },
 });
 
 test.each([
@@ -88,12 +86,11 @@ test.each([
   expect(refusal({ ...abilities, allowsRawOptions: true }, demands)).toBeUndefined();
 });
 
-test("a worker refuses an encoder that is unknown or that it lacks, and HDR that it cannot tone-map", () => {
+test("a worker refuses an encoder that is unknown or that it lacks", () => {
   for (const encoder of ["png", "copy", "h264_nvenc"])
     expect(refusal({ ...abilities, allowsRawOptions: true }, demanding({ encoder }))).toContain(
       `the ${encoder} encoder`,
     );
-  expect(refusal(abilities, demanding({}, { ...BT709, transfer: "smpte2084" }))).toContain("zscale");
 });
 
 test("a worker of another Reelpack is refused by name", async () => {

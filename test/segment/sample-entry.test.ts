@@ -2,14 +2,12 @@ import { expect, test } from "vitest";
 import { initSegment, mediaSegment } from "../../src/segment/fmp4.ts";
 import { describeFormat, stableSampleEntry } from "../../src/segment/sample-entry.ts";
 import { encoded, frameHashes, PICTURE, runsOf, saved, TONE, X264, x265 } from "../support/encoded-tracks.ts";
+import { hdrTags } from "../support/hdr.ts";
 
 const BRIEF = [...PICTURE, "-frames:v", "3"];
 const VP9 = ["-c:v", "libvpx-vp9", "-deadline", "realtime"];
 const AV1 = ["-c:v", "libaom-av1", "-cpu-used", "8", "-usage", "realtime"];
-const hdr = (transfer) => [
-  ...["-pix_fmt", "yuv420p10le", "-color_range", "tv", "-color_primaries", "bt2020"],
-  ...["-colorspace", "bt2020nc", "-color_trc", transfer],
-];
+const hdr = (transfer) => ["-pix_fmt", "yuv420p10le", "-vf", hdrTags(transfer)];
 const trackOf = async (...args) => (await encoded(...args)).tracks[0];
 const stableText = async (...args) =>
   Buffer.from(stableSampleEntry((await trackOf(...args)).format)).toString("latin1");

@@ -1,7 +1,8 @@
 import { createHash, randomUUID } from "node:crypto";
-import { existsSync, linkSync, mkdirSync } from "node:fs";
+import { existsSync, linkSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { ffmpeg } from "./ffmpeg.ts";
+import { scratch } from "./scratch.ts";
 
 export const H264 = ["-c:v", "libx264", "-preset", "veryfast", "-pix_fmt", "yuv420p"];
 export const NUMBER_BITS = 12;
@@ -55,4 +56,15 @@ export function colourClip({ name = "colour.mp4", size = "320x180", rate = 25, s
     `sine=r=48000:d=${seconds}`,
   ];
   return made(name, [...inputs, ...H264, ...args]);
+}
+
+/** A copy of an MP4 with a display matrix in its first track header, as phones write. */
+export function turned(upright, [a, b, c, d]) {
+  const bytes = readFileSync(upright);
+  const matrix = bytes.indexOf("tkhd") + 44;
+  for (const [offset, value] of Object.entries({ 0: a, 4: b, 12: c, 16: d }))
+    bytes.writeInt32BE(value * 0x10000, matrix + Number(offset));
+  const path = join(scratch(), "turned.mp4");
+  writeFileSync(path, bytes);
+  return path;
 }

@@ -32,7 +32,7 @@ export class VideoFeed implements Feed<VideoFrame, Uint8Array> {
   /** Decodes the first frame, which settles what headers leave open: rotation by EXIF, and the time it is shown. */
   async open(): Promise<void> {
     const { frameRate, pixelFormat } = this.#target;
-    const { filters, colorMatrix } = pictureFilters(this.stream, this.#target);
+    const { filters, colorMatrix } = pictureFilters(this.stream, this.#target, this.source.context.ffmpeg);
     const isLive = !this.source.file;
     this.#decoder = this.#decode([], [...timeFilters(isLive ? { frameRate } : {}), ...filters]);
     this.startTime = microseconds((await this.#decoder.first()).seconds) / 1e6;
@@ -78,7 +78,7 @@ export class VideoFeed implements Feed<VideoFrame, Uint8Array> {
       frameRate: this.#target.frameRate ?? this.stream?.frameRate,
       decodeTimes: (input, before) => this.#decode(input, [...before, ...clock, ...ONE_PIXEL]),
     });
-    const { filters } = pictureFilters(this.stream, this.#target);
+    const { filters } = pictureFilters(this.stream, this.#target, this.source.context.ffmpeg);
     this.#decoder = this.#decode(point.input, [...point.before, ...clock, ...point.after, ...filters]);
   }
 

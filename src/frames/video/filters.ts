@@ -1,5 +1,7 @@
+import type { Ffmpeg } from "../../ffmpeg/find.ts";
 import type { ListedStream } from "../../ffmpeg/listing.ts";
-import { dynamicRange, scalerMatrix, toneMap } from "../../ffmpeg/picture-filters.ts";
+import { dynamicRange, scalerMatrix } from "../../ffmpeg/picture-filters.ts";
+import { toneMap } from "../../ffmpeg/tone-map.ts";
 import { steadyClock } from "../decoder.ts";
 import { type ColorMatrix, ffmpegPixelFormat, type PixelFormat, usualMatrix } from "./frame.ts";
 
@@ -33,6 +35,7 @@ interface Target {
 export function pictureFilters(
   stream: ListedStream | undefined,
   target: Target,
+  ffmpeg: Ffmpeg,
 ): { filters: string[]; colorMatrix: ColorMatrix } {
   const colour = colourOf(stream);
   const isHdr = dynamicRange(colour) !== "SDR";
@@ -46,8 +49,12 @@ export function pictureFilters(
     `out_color_matrix=${isYuv ? colorMatrix : from}`,
     `out_range=${isYuv ? "tv" : "pc"}`,
   ].join(":");
-  const mapping = isHdr ? [toneMap({ matrix: "bt2020nc", primaries: "bt2020", transfer: colour.transfer })] : [];
-  return { filters: [...mapping, scale, `format=${ffmpegPixelFormat(target.pixelFormat)}`], colorMatrix };
+  const mapping = isHdr
+    ? [toneMap({ matrix: "bt2020nc", primaries: "bt2020", transfer: colour.transfer }, ffmpeg)]
+    : [];
+  // Asked for grey, ffmpeg 9 weighs the colours by BT.601 whatever the matrix.
+  const luma = target.pixelFormat === "gray8" && from !== "bt601" ? ["format=yuv420p", "extractplanes=y"] : [];
+  return { filters: [...mapping, scale, ...luma, `format=${ffmpegPixelFormat(target.pixelFormat)}`], colorMatrix };
 }
 
 function sizeOptions({ width, height }: Target): string {
