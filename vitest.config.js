@@ -8,7 +8,5 @@ export default defineConfig({
     testTimeout: 180_000,
     hookTimeout: 180_000,
     maxWorkers: 2,
-    // Chromium now and then fails to start a video on a busy machine. The report names any test that needed this.
-    retry: 1,
   },
 });

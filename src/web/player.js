@@ -17,6 +17,26 @@ class PlaylistLoader extends Hls.DefaultConfig.loader {
   }
 }
 
+/** Holds an encrypted init segment back until `unlockWith` is done. A browser that meets it sooner may never start. */
+function lockedSegmentLoader(unlockWith) {
+  let unlocked;
+  return class extends Hls.DefaultConfig.loader {
+    load(context, config, callbacks) {
+      const onSuccess = async (response, ...rest) => {
+        const keyId = context.frag.sn === "initSegment" && keyIdOf(new Uint8Array(response.data));
+        if (keyId) {
+          unlocked ??= unlockWith(keyId);
+          await unlocked;
+          // Loading was called off in the meantime.
+          if (!this.callbacks || this.stats.aborted) return;
+        }
+        callbacks.onSuccess(response, ...rest);
+      };
+      super.load(context, config, { ...callbacks, onSuccess });
+    }
+  };
+}
+
 function rungName({ width, height, videoCodec = "" }, levels) {
   const family = (codec = "") => codec.split(".")[0];
   const isMixed = levels.some((level) => family(level.videoCodec) !== family(videoCodec));
@@ -69,6 +89,9 @@ export class Player {
     const patient = { maxTimeToFirstByteMs: ENCODE_WAIT_MS, maxLoadTimeMs: ENCODE_WAIT_MS };
     const hls = new Hls({
       pLoader: PlaylistLoader,
+      fLoader: lockedSegmentLoader((keyId) =>
+        unlock(this.#video, keyId, source.key).catch((error) => this.#report(error.message)),
+      ),
       // While it is being packaged, the lowest rung is ready soonest.
       startLevel: source.isFinished ? undefined : 0,
       ...Object.fromEntries(
@@ -79,7 +102,7 @@ export class Player {
       ),
     });
     this.#hls = hls;
-    this.#watchForFaults(source);
+    this.#watchForFaults();
     for (const event of ["LEVELS_UPDATED", "AUDIO_TRACKS_UPDATED", "SUBTITLE_TRACKS_UPDATED"]) {
       hls.on(Hls.Events[event], () => this.#showPickers());
     }
@@ -100,12 +123,7 @@ export class Player {
     return [...new Map(rungs.reverse().map((rung) => [rung.url, rung])).values()];
   }
 
-  #watchForFaults({ key }) {
-    let unlocking;
-    this.#hls.on(Hls.Events.FRAG_LOADED, (_, { frag }) => {
-      const keyId = !unlocking && frag.initSegment?.data && keyIdOf(frag.initSegment.data);
-      if (keyId) unlocking = unlock(this.#video, keyId, key).catch((error) => this.#report(error.message));
-    });
+  #watchForFaults() {
     this.#hls.on(Hls.Events.ERROR, (_, { fatal, details, error }) => {
       if (details === Hls.ErrorDetails.KEY_LOAD_ERROR) {
         this.#report("The package is encrypted, and its key cannot be had. Give it with --key-file.");

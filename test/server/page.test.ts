@@ -68,6 +68,26 @@ test("on a phone, by keyboard alone, one signs in, plays an earlier job and uplo
   await playedPast(page, 0.5);
 });
 
+test("the browser is handed no encrypted media before its key, however slow that is", async () => {
+  const server = await testServer();
+  await server.packaged({ options: { ...QUICK, encryption: "cbcs" } });
+  const page = await openPage(browser, server.url);
+  await page.evaluate(() => {
+    const { appendBuffer } = SourceBuffer.prototype;
+    SourceBuffer.prototype.appendBuffer = function (bytes) {
+      globalThis.hadKeyFirst ??= document.querySelector("video").mediaKeys !== null;
+      appendBuffer.call(this, bytes);
+    };
+  });
+  await page.route(/key/, async (route) => {
+    await page.waitForTimeout(1000);
+    await route.continue();
+  });
+  await page.locator(".job").click();
+  await playedPast(page, 0.5);
+  expect(await page.evaluate(() => globalThis.hadKeyFirst)).toBe(true);
+});
+
 test("playback starts, and a far seek shows the right frame, while the job is still running", async () => {
   const server = await testServer({ threads: 1 });
   const { id } = await (await server.upload({ clip: readFileSync(await endlessClip()) })).json();
