@@ -64,6 +64,8 @@ export async function pictureGraph(
       `fps=${fraction(frameRate)}`,
       `trim=start_frame=${first}:end_frame=${frames}`,
       "setpts=PTS-STARTPTS",
+      // In ffmpeg 7, `setpts` leaves frames without a duration, and MP4 then hides the last one.
+      `fps=${fraction(frameRate)}`,
     ];
     head = [joined(job, parts, look, frameRate), ...clipped, ...end].join();
   }

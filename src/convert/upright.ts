@@ -1,7 +1,7 @@
 import type { Picture as Frames } from "../effects/run.ts";
 import type { Ffmpeg } from "../ffmpeg/find.ts";
 import type { ListedStream } from "../ffmpeg/listing.ts";
-import { BT709, type Colour, dynamicRange, keepMatrix, scalerMatrix } from "../ffmpeg/picture-filters.ts";
+import { BT709, type Colour, dynamicRange, keepMatrix, matrixToRgb, scalerMatrix } from "../ffmpeg/picture-filters.ts";
 import { toneMap } from "../ffmpeg/tone-map.ts";
 import type { Picture } from "../probe/picture.ts";
 
@@ -47,12 +47,15 @@ export function deinterlace({ interlacing }: Picture): string[] {
 /** The filters that give decoded frames the size, format and matrix of `look`. */
 export function upright({ ffmpeg }: { ffmpeg: Ffmpeg }, { picture }: Video, look: Look): string[] {
   const filters: string[] = [];
-  let from = { matrix: scalerMatrix(picture.colour.matrix), range: picture.isFullRange ? "pc" : "tv" };
+  let from = {
+    matrix: matrixToRgb(picture.pixelFormat, picture.colour.matrix),
+    range: picture.isFullRange ? "pc" : "tv",
+  };
   const sameColours = (): string => `${keepMatrix(from.matrix)}:in_range=${from.range}`;
   if (picture.alphaDecoder || /^(yuva|gbrap|rgba|bgra|argb|abgr|ya|pal8)/.test(picture.pixelFormat)) {
     // Clear parts are shown on black. Merely dropping alpha would show whatever colour they hide.
     filters.push(`scale=${sameColours()}`, "format=gbrap", "premultiply=inplace=1");
-    from = { ...from, range: "pc" };
+    from = { matrix: "bt601", range: "pc" };
   } else if (dynamicRange(picture.colour) !== "SDR") {
     // zscale takes 4:2:0 only at even sizes.
     const evenSize = [look.width, look.height].map((length) => length + (length % 2)).join(":");

@@ -1,4 +1,4 @@
-import { keepMatrix } from "../ffmpeg/picture-filters.ts";
+import { keepMatrix, matrixToRgb } from "../ffmpeg/picture-filters.ts";
 import type { Size } from "./resolved.ts";
 
 export type Matrix = "bt709" | "bt601" | "bt2020";
@@ -75,7 +75,10 @@ export class Chain {
   to(format: string): this {
     if (format === this.format) return this;
     // Grey is the luma of BT.601, whose weights are those of the formulas.
-    const matrix = format.startsWith("gray") ? "bt601" : this.picture.matrix;
+    const colourMatrix = format.startsWith("yuv")
+      ? this.picture.matrix
+      : matrixToRgb(this.format ?? "", this.picture.matrix);
+    const matrix = format.startsWith("gray") ? "bt601" : colourMatrix;
     const from = this.format ? `:in_range=${this.isYuv ? "tv" : "pc"}` : "";
     const range = format.startsWith("yuv") ? "tv" : "pc";
     this.format = format;

@@ -23,7 +23,12 @@ export function tagColour({ matrix, primaries, transfer }: Colour): string {
   return `setparams=range=tv:colorspace=${matrix}:color_primaries=${primaries}:color_trc=${transfer}:field_mode=prog`;
 }
 
-/** Options for `scale`. Both ends are named even for RGB, whose colours ffmpeg 7.1 shifts if they differ. */
+/** The matrix on the way to RGB. From RGB it must be the default: with another, ffmpeg 7.1 shifts the colours. */
+export function matrixToRgb(pixelFormat: string, matrix: string): "bt709" | "bt601" | "bt2020" {
+  return /rgb|bgr|gbr|pal/.test(pixelFormat) ? "bt601" : scalerMatrix(matrix);
+}
+
+/** Options for `scale`. */
 export function keepMatrix(matrix: string): string {
   return `in_color_matrix=${matrix}:out_color_matrix=${matrix}`;
 }

@@ -2,7 +2,15 @@ import { changesColours } from "../effects/describe.ts";
 import type { Size } from "../plan/sizes.ts";
 import type { VideoTask } from "../plan/task.ts";
 import type { Ffmpeg } from "./find.ts";
-import { BT709, type Colour, dynamicRange, keepMatrix, scalerMatrix, tagColour } from "./picture-filters.ts";
+import {
+  BT709,
+  type Colour,
+  dynamicRange,
+  keepMatrix,
+  matrixToRgb,
+  scalerMatrix,
+  tagColour,
+} from "./picture-filters.ts";
 import { toneMap } from "./tone-map.ts";
 
 /** Names of the filters whose log lines tell how far decoding has come, and which frame was let through first. */
@@ -118,7 +126,11 @@ function normalise(task: VideoTask, { width, height }: Size, ffmpeg: Pick<Ffmpeg
   return [
     // Clear pixels hold any colour at all, so the picture is laid over black.
     ...(hasAlpha
-      ? [`scale=${picture.width}:${picture.height}:${keepMatrix(matrix)}`, "format=gbrap", "premultiply=inplace=1"]
+      ? [
+          `scale=${picture.width}:${picture.height}:${keepMatrix(matrixToRgb(picture.pixelFormat, matrix))}`,
+          "format=gbrap",
+          "premultiply=inplace=1",
+        ]
       : []),
     `scale=w=${fit(width, shape)}:h=${fit(height, `1/(${shape})`)}:eval=frame:flags=${SCALER}` +
       `:in_range=${range}:out_range=tv:${keepMatrix(matrix)}`,

@@ -1,5 +1,5 @@
 import { fileAddress, inputArgs } from "../ffmpeg/input.ts";
-import type { ListedStream, Listing } from "../ffmpeg/listing.ts";
+import { type ListedStream, type Listing, mainVideo } from "../ffmpeg/listing.ts";
 import { type FfmpegContext, runFfmpeg } from "../ffmpeg/run.ts";
 import { checkLimit } from "../limits.ts";
 import { readPackets, type Scan } from "./packets.ts";
@@ -16,6 +16,7 @@ const BROADCAST = ["mpegts", "mpeg"];
 const LEAP_SECONDS = 10;
 const STEP_BACK_SECONDS = 0.5;
 const MOST_BREAKS = 500;
+const LAP_TICKS = 2 ** 40;
 
 export function hasBrokenClock(listing: Listing, scan: Scan): boolean {
   const timings = mediaStreams(listing, scan).flatMap(({ index }) => scan.streams.get(index) ?? []);
@@ -27,7 +28,7 @@ export function hasBrokenClock(listing: Listing, scan: Scan): boolean {
 }
 
 /**
- * Copies a broadcast to `to` with the breaks in its clock closed. ffmpeg can close them itself, but it keeps one offset
+ * Copies a broadcast to the Matroska file `to` with the breaks in its clock closed. ffmpeg can close them itself, but it keeps one offset
  * for all streams, and counts a break twice when a packet from before it is stored after one from behind it.
  */
 export async function mendClock(
@@ -46,13 +47,17 @@ export async function mendClock(
     ...streams.flatMap(({ index }) => ["-map", `0:${index}`]),
   ];
   const pieces = await findPieces(context, input);
+  // Whole frames keep every piece on one grid.
+  const frameSeconds = scan.streams.get(mainVideo(listing)?.index ?? -1)?.usualStepSeconds || 0.001;
+  const inFrames = (seconds: number): string => (Math.ceil(seconds / frameSeconds - 0.01) * frameSeconds).toFixed(6);
   const shifts = closingShifts(pieces).flatMap((steps, place) => {
     const shift = steps
-      .map((seconds, piece) => `gte(N\\,${pieces[place]?.[piece]?.firstPacket})*(${seconds.toFixed(6)})`)
+      .map((seconds, piece) => `gte(N\\,${pieces[place]?.[piece]?.firstPacket})*(${inFrames(seconds)})`)
       .join("+");
     return [`-bsf:${place}`, `setts=pts=if(eq(PTS\\,NOPTS)\\,DTS\\,PTS)+(${shift})/TB:dts=DTS+(${shift})/TB`];
   });
-  await runFfmpeg(context, [...input, "-c", "copy", ...shifts, "-y", fileAddress(to)]);
+  // ffmpeg 5 hands the filter times in Matroska's ticks but tells it the source's, unless the former are named.
+  await runFfmpeg(context, [...input, "-c", "copy", "-time_base", "1/1000", ...shifts, "-y", fileAddress(to)]);
 }
 
 /** For each stream, how much further each piece must move than the one before. */
@@ -69,13 +74,14 @@ export function closingShifts(streams: readonly (readonly Piece[])[]): number[][
 
 async function findPieces(context: FfmpegContext, input: readonly string[]): Promise<Piece[][]> {
   const streams: { pieces: Piece[]; packets: number }[] = [];
-  // ffmpeg will not write a decode time that goes back, so each is handed over in the place of the other time.
-  const args = [...input, "-bsf", "setts=pts=DTS+2^40:dts=N"];
+  // ffmpeg will not write a time that goes back, so each step back starts another lap, which is taken off again.
+  const lapped = `DTS+${LAP_TICKS}*(1+st(0\\,ld(0)+lt(DTS\\,PREV_INDTS-${STEP_BACK_SECONDS}/TB)))`;
+  const args = [...input, "-bsf", `setts=pts=${lapped}:dts=${lapped}`];
   await readPackets(context, args, {}, (place, tickSeconds) => {
     const own = { pieces: [] as Piece[], packets: 0 };
     streams[place] = own;
     return ({ pts = 0, ticks }) => {
-      const startSeconds = (pts - 2 ** 40) * tickSeconds;
+      const startSeconds = (pts - Math.round(pts / LAP_TICKS) * LAP_TICKS) * tickSeconds;
       const endSeconds = startSeconds + ticks * tickSeconds;
       const last = own.pieces.at(-1);
       const step = startSeconds - (last?.endSeconds ?? Infinity);

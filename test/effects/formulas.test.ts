@@ -35,7 +35,7 @@ describe.each(Object.entries(SOURCES))("on %s", (_, [source, shape]) => {
 
 test("grey keeps its brightness on the way back to 4:2:0", async () => {
   for (const level of [20, 235]) {
-    const { data } = await applyTo(`color=0x${level.toString(16).repeat(3)}:d=0.04`, ["grayscale"]);
+    const { data } = await applyTo(`color=0x${level.toString(16).repeat(3)}:d=0.04,format=rgb24`, ["grayscale"]);
     expect(Math.abs(data[0] - level)).toBeLessThan(5);
   }
 });

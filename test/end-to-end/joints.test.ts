@@ -164,6 +164,7 @@ test("two broadcasts joined byte by byte play end to end, though the size, the s
   const result = await packaged(source, CHUNKED);
   const numbers = await frameNumbers(topRung(result));
   expect(numbers.filter((number, index) => number !== numbers[index - 1])).toEqual([...counting(50), ...counting(50)]);
+  expect(numbers.length).toBeLessThanOrEqual(102);
   const secondStarts = (numbers.lastIndexOf(1) - 1) / 25;
   const heard = await clickTimes(joined(result, "audio-1"));
   expect(heard).toHaveLength(4);
