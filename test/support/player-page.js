@@ -34,6 +34,8 @@ const starters = {
     player.initialize(video, url, false);
     const rungs = () => player.getRepresentationsByType("video");
     return {
+      // Where its timer sees the end before the element does, dash.js pauses half a second back, and only it says "ended".
+      onEnded: (listener) => player.on("playbackEnded", listener),
       heights: () => rungs().map(({ height }) => height),
       select(height) {
         player.updateSettings({ streaming: { abr: { autoSwitchBitrate: { video: false } } } });
@@ -122,8 +124,13 @@ globalThis.provePlayback = async (options) => {
     const framesBefore = frames();
     video.currentTime = Math.max(0, video.duration - 0.6);
     await until("seek", () => !video.seeking);
+    let playerEnded = false;
+    controls.onEnded?.(() => {
+      playerEnded = true;
+    });
     if (!video.ended) video.play().catch(() => {});
-    await until("play to the end", () => video.ended && (!video.videoHeight || frames() > framesBefore));
+    const hasEnded = () => video.ended || playerEnded;
+    await until("play to the end", () => hasEnded() && (!video.videoHeight || frames() > framesBefore));
   }
   return {
     duration: video.duration,
