@@ -43,7 +43,7 @@ async function rates(ffmpeg, clip, pixelFormat, rounds) {
   return Object.entries({ reused: "into one buffer", fresh: "into new buffers" }).map(([way, words]) => ({
     name: `frame reader, ${pixelFormat} ${words}`,
     value: best.peer / best[way],
-    unit: "x the rate of ffmpeg | cat",
+    unit: "x the peer's rate",
     target: `>= ${LEAST_RATIO}`,
     met: best.peer / best[way] >= LEAST_RATIO,
     detail: `${perSecond(best[way])} against ${perSecond(best.peer)} frames/s`,
