@@ -146,16 +146,14 @@ export async function killedProcessesGone(): Promise<void> {
   await Promise.all(dying.map((child) => new Promise((resolve) => child.once("exit", resolve))));
 }
 
-/** For a program that is ending. */
-export function killEveryProcess(): void {
-  for (const orphan of running) orphan.kill("SIGKILL");
-}
-
 function track(child: ChildProcess): void {
   running.add(child);
   if (endsWithProcess) return;
   endsWithProcess = true;
-  process.once("exit", killEveryProcess);
+  // Before other listeners remove unfinished files: an ffmpeg that is only starting would make its file anew.
+  process.prependOnceListener("exit", () => {
+    for (const orphan of running) orphan.kill("SIGKILL");
+  });
 }
 
 function lowerPriority(child: ChildProcess, niceness: number): void {

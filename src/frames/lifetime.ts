@@ -1,13 +1,7 @@
 import { rmdirSync, rmSync } from "node:fs";
 import { dirname } from "node:path";
 import { abortError, asReelpackError, ReelpackError, throwIfAborted } from "../errors.ts";
-import {
-  type FfmpegContext,
-  type FfmpegProcess,
-  killEveryProcess,
-  type RunOptions,
-  startFfmpeg,
-} from "../ffmpeg/run.ts";
+import { type FfmpegContext, type FfmpegProcess, type RunOptions, startFfmpeg } from "../ffmpeg/run.ts";
 import { jobSignal, type RunSettings } from "../options/run.ts";
 
 const dropped = new FinalizationRegistry<Lifetime>((lifetime) => void lifetime.close().catch(() => {}));
@@ -15,8 +9,6 @@ const dropped = new FinalizationRegistry<Lifetime>((lifetime) => void lifetime.c
 const leftovers = new Map<string, boolean>();
 
 function removeLeftovers(): void {
-  // An ffmpeg that is only starting would make its file anew.
-  killEveryProcess();
   for (const [path, withFolder] of leftovers) {
     try {
       rmSync(path, { force: true });
