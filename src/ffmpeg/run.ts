@@ -67,6 +67,9 @@ export function startFfmpeg(context: FfmpegContext, args: readonly string[], opt
   child.stderr.setEncoding("utf8").on("data", (text: string) => log.push(text));
   // A write after ffmpeg has gone fails with EPIPE; `done` tells why it went.
   child.stdin.on("error", () => {});
+  // A reader that leaves early destroys stdout with an error, which Deno rethrows uncaught if ffmpeg has already gone.
+  const closeOutput = child.stdout.destroy.bind(child.stdout);
+  child.stdout.destroy = () => closeOutput();
   let stopped = false;
   // SIGKILL, because ffmpeg answers gentler signals by encoding its whole look-ahead first.
   const kill = (): void => {

@@ -57,6 +57,10 @@ export async function expectServer([program, ...args], options) {
     });
     expect(job.status, server.output.stderr).toBe("done");
     await expectPackage(new URL(job.hls, url).href);
+  } catch (cause) {
+    // A server that died shows only as a refused connection.
+    server.child.kill();
+    throw new Error(`The server failed. It ended with ${JSON.stringify(await server.ended)}`, { cause });
   } finally {
     server.child.kill();
     await server.ended;

@@ -1,0 +1,36 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { expect, test } from "vitest";
+import { ROOT, RUNTIMES, runtimePath, start } from "../support/cli.ts";
+import { scratch } from "../support/scratch.ts";
+
+// With ffmpeg itself it is a race whether its exit or its last output is seen first. Here the exit always is.
+const LATE_OUTPUT = "#!/bin/sh\n(sleep 0.3; echo late; sleep 0.3) &\n";
+const READERS = {
+  "a loop that leaves early": "for await (const _ of outputOf(run)) break;",
+  "a pipe whose other end fails": `
+    const failing = new Writable({ write: (_bytes, _encoding, done) => done(new Error("full")) });
+    await pipeline(run.stdout, failing).catch(() => {});`,
+};
+
+for (const runtime of RUNTIMES) {
+  test.for(Object.keys(READERS))(`under ${runtime}, the program outlives %s after ffmpeg has gone`, async (reader) => {
+    const [path, script] = ["ffmpeg", "script.mjs"].map((name) => join(scratch(), name));
+    const entry = join(ROOT, runtime === "node" ? "dist/src/ffmpeg/run.js" : "src/ffmpeg/run.ts");
+    writeFileSync(path, LATE_OUTPUT, { mode: 0o755 });
+    writeFileSync(
+      script,
+      `import { Writable } from "node:stream";
+      import { pipeline } from "node:stream/promises";
+      import { outputOf, startFfmpeg } from "${pathToFileURL(entry)}";
+      const run = startFfmpeg({ ffmpeg: { path: ${JSON.stringify(path)} } }, []);
+      ${READERS[reader]}
+      await run.stop();
+      console.log("alive");`,
+    );
+    const flags = runtime === "deno" ? ["run", "--allow-all", "--config", join(ROOT, "deno.json")] : [];
+    const ended = await start(runtimePath(runtime), [...flags, script]).ended;
+    expect(ended).toMatchObject({ status: 0, stdout: "alive\n", stderr: "" });
+  });
+}
