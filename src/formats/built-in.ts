@@ -50,7 +50,7 @@ export const BUILT_IN_FORMATS: readonly Format[] = [
   format("mxf", "application/mxf", "mxf", startsHex(/^060e2b3402050101/), "video"),
   format("mpeg", "video/mpeg", "mpg mpeg vob", startsHex(/^000001b[a3]/)),
   format("y4m", "video/x-yuv4mpeg", "y4m", starts(/^YUV4MPEG2 /)),
-  format("ogv", "video/ogg", "ogv", starts(/^OggS.*(theora|fishead)/s)),
+  format("ogv", "video/ogg", "ogv", starts(/^OggS.*(theora|OVP80|fishead)/s)),
   format("opus", "audio/ogg", "opus", starts(/^OggS.*OpusHead/s)),
   format("ogg", "audio/ogg", "ogg oga", starts(/^OggS/)),
   format("wav", "audio/wav", "wav", starts(/^(RIFF|RF64).{4}WAVE/s)),

@@ -18,6 +18,11 @@ function fileWith(name, content) {
   return path;
 }
 
+test("VP8 in Ogg is video, not sound", async () => {
+  const bytes = await ffmpeg("-f", "lavfi", "-i", "color=s=32x32:d=0.04", "-c:v", "libvpx", "-f", "ogg", "-");
+  expect((await detectFormat(fileWith("a.ogg", bytes))).name).toBe("ogv");
+});
+
 test("real files are known by their bytes, whatever they are called", async () => {
   const renamed = { jpg: "jpeg", mkv: "matroska", ts: "mpegts", m2ts: "mpegts", mpg: "mpeg", wmv: "asf" };
   const stills = ["png", "jpg", "webp", "bmp", "tiff", "gif", "y4m"];
