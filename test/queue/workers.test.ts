@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { Queue } from "bullmq";
 import { Redis } from "ioredis";
 import { expect, test } from "vitest";
-import { findFfmpeg } from "../../src/ffmpeg/find.ts";
+import { buildName, findFfmpeg } from "../../src/ffmpeg/find.ts";
 import { packageVideo, startWorker } from "../../src/index.ts";
 import { queueName } from "../../src/queue/messages.ts";
 import { ROOT, runCli, start } from "../support/cli.ts";
@@ -101,7 +101,7 @@ test.concurrent("a raw filter goes only to a worker that allows it", async () =>
 test.concurrent("a worker with another work folder is named, and one that is given nonsense works on", async () => {
   await using farm = await startFarm();
   await using _worker = await startWorker({ ...farm.options, name: "astray", workDir: scratch() });
-  const queue = new Queue(queueName((await findFfmpeg()).version), { connection: { url: farm.redis.url } });
+  const queue = new Queue(queueName(buildName(await findFfmpeg())), { connection: { url: farm.redis.url } });
   const { id } = await queue.add("chunk", { version: 1, share: "talk.mp4" });
   const reason = await until(async () => (await queue.getJob(id)).failedReason);
   await queue.close();
