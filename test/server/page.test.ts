@@ -47,6 +47,8 @@ test("on a phone, by keyboard alone, one signs in, plays an earlier job and uplo
   const server = await testServer({ token: "sesame" });
   await server.packaged({ name: `${"long".repeat(30)}.mp4`, options: { ...QUICK, encryption: "cbcs" } });
   const page = await openPage(browser, server.url, { viewport: { width: 320, height: 640 } });
+  // Playwright takes a moment to start catching choosers after the first listener, and a key press can beat it.
+  page.on("filechooser", () => {});
   const tabTo = async (selector) => {
     await page.locator(selector).waitFor();
     for (let presses = 0; presses < 60 && !(await page.locator(`${selector}:focus`).count()); presses++)
