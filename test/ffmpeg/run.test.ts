@@ -2,7 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { expect, test } from "vitest";
-import { ROOT, RUNTIMES, runtimePath, start } from "../support/cli.ts";
+import { entryFor, RUNTIMES, startUnder } from "../support/cli.ts";
 import { scratch } from "../support/scratch.ts";
 
 // With ffmpeg itself it is a race whether its exit or its last output is seen first. Here the exit always is.
@@ -17,7 +17,7 @@ const READERS = {
 for (const runtime of RUNTIMES) {
   test.for(Object.keys(READERS))(`under ${runtime}, the program outlives %s after ffmpeg has gone`, async (reader) => {
     const [path, script] = ["ffmpeg", "script.mjs"].map((name) => join(scratch(), name));
-    const entry = join(ROOT, runtime === "node" ? "dist/src/ffmpeg/run.js" : "src/ffmpeg/run.ts");
+    const entry = entryFor(runtime, "src/ffmpeg/run.ts");
     writeFileSync(path, LATE_OUTPUT, { mode: 0o755 });
     writeFileSync(
       script,
@@ -29,8 +29,7 @@ for (const runtime of RUNTIMES) {
       await run.stop();
       console.log("alive");`,
     );
-    const flags = runtime === "deno" ? ["run", "--allow-all", "--config", join(ROOT, "deno.json")] : [];
-    const ended = await start(runtimePath(runtime), [...flags, script]).ended;
+    const ended = await startUnder(runtime, [script]).ended;
     expect(ended).toMatchObject({ status: 0, stdout: "alive\n", stderr: "" });
   });
 }

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { expect, test } from "vitest";
 import { createVideoWriter, openVideo, save } from "../../src/frames/index.ts";
-import { ROOT, RUNTIMES, runtimePath, start } from "../support/cli.ts";
+import { entryFor, RUNTIMES, startUnder } from "../support/cli.ts";
 import { numberedClip } from "../support/clips.ts";
 import { ffmpegsWith, flatPicture, readAll } from "../support/frames.ts";
 import { filesUnder, scratch } from "../support/scratch.ts";
@@ -22,13 +22,11 @@ async function runScript(runtime, code) {
   const temporary = join(scratch(), "tmp");
   mkdirSync(temporary);
   const script = join(scratch(), "script.mjs");
-  const entry = pathToFileURL(join(ROOT, runtime === "node" ? "dist/src/frames/index.js" : "src/frames/index.ts"));
+  const entry = pathToFileURL(entryFor(runtime, "src/frames/index.ts"));
   writeFileSync(script, `import * as fs from "node:fs";\nimport * as frames from "${entry}";\n${code}`);
-  const flags = { node: ["--expose-gc"], deno: ["run", "--allow-all", "--config", join(ROOT, "deno.json")], bun: [] }[
-    runtime
-  ];
+  const flags = runtime === "node" ? ["--expose-gc"] : [];
   const options = { cwd: folder, env: { TMPDIR: temporary }, timeout: 60_000, killSignal: "SIGKILL" };
-  const { status, stdout, stderr } = await start(runtimePath(runtime), [...flags, script], options).ended;
+  const { status, stdout, stderr } = await startUnder(runtime, [...flags, script], options).ended;
   expect(status, stderr).toBe(0);
   return { folder, temporary, stdout: stdout.trim() };
 }

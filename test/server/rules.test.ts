@@ -7,7 +7,7 @@ import { isLoopback } from "../../src/server/loopback.ts";
 import { isAllowedAddress, isAllowedHost } from "../../src/server/outbound.ts";
 import { RateLimit } from "../../src/server/rate-limit.ts";
 import { byteRange, safePath } from "../../src/server/send-file.ts";
-import { ROOT, RUNTIMES, runtimePath, start } from "../support/cli.ts";
+import { ROOT, RUNTIMES, startUnder } from "../support/cli.ts";
 import { scratch } from "../support/scratch.ts";
 import { otherServer } from "../support/server.ts";
 
@@ -83,8 +83,7 @@ test.each(RUNTIMES)("under %s, the address that was checked is the one connected
     const get = guardedFetch({ allowHost: ["*"], allowPrivate: ["127.0.0.2"], resolveHost: async () => answers.shift() });
     for (const _ of [1, 2]) console.log(await get("http://localhost:${open.port}/").then((r) => r.text(), (e) => e.code));`,
   );
-  const args = runtime === "deno" ? ["run", "--allow-all", "--config", join(ROOT, "deno.json"), script] : [script];
-  const { stdout, stderr } = await start(runtimePath(runtime), args, { cwd: ROOT }).ended;
+  const { stdout, stderr } = await startUnder(runtime, [script], { cwd: ROOT }).ended;
   expect(stdout, stderr).toBe("open\naccess-denied\n");
   expect([open.seen[0].headers.host, inside.seen]).toEqual([`localhost:${open.port}`, []]);
 });

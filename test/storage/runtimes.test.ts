@@ -3,7 +3,7 @@ import { createHash, randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { ROOT, RUNTIMES, runtimePath, start } from "../support/cli.ts";
+import { cliArgs, ROOT, RUNTIMES, runtimePath, startUnder } from "../support/cli.ts";
 import { oneInFive, startFaultyProxy } from "../support/faulty-proxy.ts";
 import { listen } from "../support/listen.ts";
 import { startS3 } from "../support/s3.ts";
@@ -41,8 +41,8 @@ test.concurrent.each(["deno", "bun"])(
       { input: "-", output: toPuts.url, uploadMethod: "PUT" },
       { input: `${gone.url}/talk.mp4?token=hunter2`, output: scratch() },
     ].map((job) => ({ ...job, localCopy: scratch(), stallTimeout: 1 }));
-    const args = [...(runtime === "deno" ? ["run", "--allow-all"] : []), join(ROOT, "test/storage/runtime-job.ts")];
-    const { stdout, stderr, status } = await start(runtimePath(runtime), [...args, JSON.stringify(jobs)], {
+    const args = [join(ROOT, "test/storage/runtime-job.ts"), JSON.stringify(jobs)];
+    const { stdout, stderr, status } = await startUnder(runtime, args, {
       input: bytes,
     }).ended;
     expect({ status, stderr }).toEqual({ status: 0, stderr: "" });
@@ -55,11 +55,7 @@ test.concurrent.each(["deno", "bun"])(
 );
 
 test.each(RUNTIMES)("under %s, a job that times out on a silent pipe lets the process end", async (runtime) => {
-  const source = join(ROOT, "cli/main.ts");
-  const entry = { node: [join(ROOT, "dist/cli/main.js")], deno: ["run", "--allow-all", source], bun: [source] }[
-    runtime
-  ];
-  const args = [...entry, "package", "-", "-o", scratch(), "--timeout", "0.5"];
+  const args = [...cliArgs(runtime), "package", "-", "-o", scratch(), "--timeout", "0.5"];
   const child = spawn(runtimePath(runtime), args, { timeout: 120_000, killSignal: "SIGKILL" });
   const [[status], stderr] = await Promise.all([once(child, "exit"), child.stderr.toArray()]);
   expect([status, stderr.join("")]).toEqual([1, expect.stringContaining("ran out of time")]);

@@ -34,11 +34,23 @@ export function start(program, args, { input, env, ...options } = {}) {
   return { child, output, ended };
 }
 
-/** Node runs the built CLI; Deno and Bun run it straight from the checkout. */
+/** Node runs the build; Deno and Bun run the source straight from the checkout. */
+export function entryFor(runtime, source) {
+  return runtime === "node" ? join(ROOT, "dist", source.replace(/\.ts$/, ".js")) : join(ROOT, source);
+}
+
+/** Starts a script, which may lie outside the checkout and still import from it. */
+export function startUnder(runtime, args, options) {
+  const flags = runtime === "deno" ? ["run", "--allow-all", "--config", join(ROOT, "deno.json")] : [];
+  return start(runtimePath(runtime), [...flags, ...args], options);
+}
+
+export function cliArgs(runtime) {
+  return [...(runtime === "deno" ? ["run", "--allow-all"] : []), entryFor(runtime, "cli/main.ts")];
+}
+
 export function startCli(args, { runtime = "node", ...options } = {}) {
-  const source = join(ROOT, "cli", "main.ts");
-  const entry = { node: [join(ROOT, "dist", "cli", "main.js")], deno: ["run", "--allow-all", source], bun: [source] };
-  return start(runtimePath(runtime), [...entry[runtime], ...args], options);
+  return start(runtimePath(runtime), [...cliArgs(runtime), ...args], options);
 }
 
 export function runCli(args, options) {
