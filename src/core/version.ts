@@ -1,2 +1,2 @@
 /** Equal to the version in package.json, which a single executable cannot read. A test holds them together. */
-export const VERSION = "0.2.0";
+export const VERSION = "0.3.0";
