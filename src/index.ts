@@ -1,11 +1,12 @@
 export type { Destination, StoredFile } from "./core/destination.ts";
-export { type ErrorCode, ReelpackError } from "./core/errors.ts";
+export { type ErrorCode, type ErrorFields, ReelpackError } from "./core/errors.ts";
 export type { Effect, EffectFrame, EffectFunction } from "./core/options/effects.ts";
 export type { KeyProvider, ProvidedKey } from "./core/options/encryption.ts";
 export type { PackageOptions } from "./core/options/package.ts";
 export type { WorkerOptions } from "./core/options/worker.ts";
 export type { LivePackage, PlayablePackage } from "./core/playable-package.ts";
 export type { Logger, Progress } from "./core/progress.ts";
+export type { WarningCode } from "./core/warnings.ts";
 export { type RunningWorker, startWorker } from "./encode/workers/start-worker.ts";
 export type { Media } from "./ffmpeg/probe/media.ts";
 export { type ProbeOptions, probe } from "./ffmpeg/probe/probe.ts";

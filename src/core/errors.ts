@@ -1,5 +1,6 @@
 import { accessSync, constants } from "node:fs";
 import { dirname, resolve } from "node:path";
+import { type Mention, type Message, type Wording, words } from "./message.ts";
 
 /** These codes are stable, so programs can switch on them. Messages may be reworded. */
 export type ErrorCode =
@@ -9,6 +10,7 @@ export type ErrorCode =
   | "input-empty"
   | "input-not-media"
   | "input-damaged"
+  | "input-changed"
   | "limit-exceeded"
   | "unsupported"
   | "invalid-subtitles"
@@ -29,19 +31,53 @@ export type ErrorCode =
   | "aborted"
   | "internal";
 
+/** What is known of a failure besides its code. Code branches on these, and never on a message. */
+export interface ErrorFields {
+  /** The status with which ffmpeg ended, if it gave up by itself and was not killed. */
+  exitStatus?: number;
+  /** The kind of store or server to which a request failed. */
+  service?: "http" | "s3" | "azure";
+  /** The HTTP status of its answer. */
+  status?: number;
+  /** What is wrong, as a clause with no name and no remedy, for a caller that writes a sentence of its own. */
+  reason?: string;
+}
+
 /** The module throws only this error. The message names the cause and the remedy. */
 export class ReelpackError extends Error {
   override readonly name = "ReelpackError";
   readonly code: ErrorCode;
+  readonly fields: ErrorFields;
+  #wording: Message;
 
-  constructor(code: ErrorCode, message: string, options?: { cause?: unknown }) {
-    super(message, options);
+  constructor(code: ErrorCode, message: Wording, { cause, ...fields }: ErrorFields & { cause?: unknown } = {}) {
+    super(String(message), cause === undefined ? undefined : { cause });
     this.code = code;
+    this.fields = fields;
+    this.#wording = words`${message}`;
+  }
+
+  /** The message, with the options that it names kept apart from its text. */
+  get wording(): Message {
+    return this.#wording;
+  }
+
+  /** Returns the same failure, with the options in its message spelled by `spell`. */
+  spelled(spell: (mention: Mention) => string | undefined): ReelpackError {
+    if (this.#wording.parts.every((part) => typeof part === "string")) return this;
+    const error = new ReelpackError(this.code, this.#wording.render(spell), { ...this.fields, cause: this.cause });
+    error.#wording = this.#wording;
+    return error;
   }
 }
 
+/** Whether ffmpeg gave up on its input or arguments, as opposed to being stopped, killed or missing. */
+export function isFfmpegRefusal(error: unknown): error is ReelpackError {
+  return error instanceof ReelpackError && error.fields.exitStatus !== undefined;
+}
+
 /** Refuses options with the message of the first conflict that holds. */
-export function refuseConflicts(conflicts: readonly [holds: unknown, message: string][]): void {
+export function refuseConflicts(conflicts: readonly [holds: unknown, message: Wording][]): void {
   const conflict = conflicts.find(([holds]) => holds);
   if (conflict) throw new ReelpackError("invalid-options", conflict[1]);
 }

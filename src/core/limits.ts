@@ -1,4 +1,5 @@
 import { ReelpackError } from "./errors.ts";
+import { type Wording, words } from "./message.ts";
 
 /** Each limit is above what real files need, and is checked before any encoding. */
 export const LIMITS = {
@@ -11,10 +12,10 @@ export const LIMITS = {
   segments: 100_000,
 };
 
-export function checkLimit(value: number, limit: number, what: string, remedy: string): void {
+export function checkLimit(value: number, limit: number, what: string, remedy: Wording): void {
   if (value <= limit) return;
   throw new ReelpackError(
     "limit-exceeded",
-    `Too many ${what}: ${Math.ceil(value)}, and the limit is ${limit}. ${remedy}.`,
+    words`Too many ${what}: ${Math.ceil(value)}, and the limit is ${limit}. ${remedy}.`,
   );
 }

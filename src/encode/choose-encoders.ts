@@ -1,5 +1,6 @@
 import { ReelpackError, throwIfAborted } from "../core/errors.ts";
 import { type Codec, type EncodingSettings, HARDWARE } from "../core/options/encoding.ts";
+import type { Warn } from "../core/warnings.ts";
 import { SOFTWARE_ENCODERS } from "../ffmpeg/encoders.ts";
 import { type Ffmpeg, requireEncoders } from "../ffmpeg/find.ts";
 import { BT709 } from "../ffmpeg/pictures/picture-filters.ts";
@@ -19,7 +20,7 @@ const TRIAL_DEADLINE_MS = 20_000;
 export async function chooseEncoders(
   context: Context,
   { codec, hardware }: Pick<EncodingSettings, "codec" | "hardware">,
-  warn: (message: string) => void,
+  warn: Warn,
 ): Promise<Partial<Record<Codec, ChosenEncoder>>> {
   const kinds = hardware === true || hardware === "auto" ? HARDWARE : hardware ? [hardware] : [];
   const chosen: Partial<Record<Codec, ChosenEncoder>> = {};
@@ -32,10 +33,13 @@ export async function chooseEncoders(
     const software = SOFTWARE_ENCODERS[name].find((encoder) => context.ffmpeg.encoders.has(encoder));
     if (!software) requireEncoders(context.ffmpeg, SOFTWARE_ENCODERS[name]);
     if (kinds.length > 0)
-      warn(`No hardware encoder for ${name} works here (tried ${kinds.join(", ")}), so ${software} is used.`);
+      warn(
+        "encoder-fallback",
+        `No hardware encoder for ${name} works here (tried ${kinds.join(", ")}), so ${software} is used.`,
+      );
     const encoder = await withVersion(context, software ?? "");
     const warning = oldSvtAv1Warning(encoder);
-    if (warning) warn(warning);
+    if (warning) warn("encoder-slow", warning);
     chosen[name] = encoder;
   }
   return chosen;

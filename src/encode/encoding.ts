@@ -1,6 +1,8 @@
 import { setMaxListeners } from "node:events";
 import { Pool } from "../core/concurrency/pool.ts";
 import { asReelpackError, ReelpackError, throwIfAborted } from "../core/errors.ts";
+import { words } from "../core/message.ts";
+import type { Warn } from "../core/warnings.ts";
 import type { SampleRun } from "../media/containers/track.ts";
 import type { AudioTask } from "./plan/audio.ts";
 import { type Chunk, canSplit, chunksFor, dearestFirst, threadsFor } from "./plan/chunks.ts";
@@ -26,7 +28,7 @@ export interface EncodingResources {
   /** Viewers may ask for segments before their turn. */
   hasViewers: boolean;
   signal: AbortSignal;
-  onWarning(message: string): void;
+  onWarning: Warn;
   onProgress(fraction: number): void;
 }
 
@@ -100,7 +102,7 @@ export class Encoding {
     }
     throw new ReelpackError(
       "output-unwritable",
-      `Segment ${index + 1} of ${rendition.id} keeps being lost or damaged in the work folder. Choose another --work-dir.`,
+      words`Segment ${index + 1} of ${rendition.id} keeps being lost or damaged in the work folder. Choose another --work-dir.`,
     );
   }
 

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { messageOf, ReelpackError, throwIfAborted } from "../core/errors.ts";
 import { tempFolder } from "../core/files/folders.ts";
 import { decodeText } from "../core/text/read-text.ts";
+import type { Warn } from "../core/warnings.ts";
 import type { Cue } from "../media/subtitles/cue.ts";
 import { MAX_SUBTITLE_BYTES, parseSubtitles } from "../media/subtitles/parse.ts";
 import { fileAddress, inputArgs } from "./input.ts";
@@ -26,7 +27,7 @@ export async function readEmbeddedSubtitles(
   context: FfmpegContext,
   path: string,
   streams: readonly ListedStream[],
-  onWarning: (message: string) => void,
+  onWarning: Warn,
 ): Promise<Map<number, Cue[]>> {
   const found = new Map<number, Cue[]>();
   const tracks = streams.filter(isTextSubtitle);
@@ -49,7 +50,7 @@ export async function readEmbeddedSubtitles(
     } catch (error) {
       throwIfAborted(context.signal);
       if (error instanceof ReelpackError && error.code === "disk-full") throw error;
-      onWarning(`Leaving out ${name}. ${messageOf(error)}`);
+      onWarning("track-left-out", `Leaving out ${name}. ${messageOf(error)}`);
     }
   }
   return found;
@@ -65,12 +66,7 @@ function outputArgs({ index, codec }: ListedStream, file: string): string[] {
   ];
 }
 
-async function cuesOf(
-  bytes: Buffer,
-  name: string,
-  language: string | undefined,
-  onWarning: (message: string) => void,
-): Promise<Cue[]> {
+async function cuesOf(bytes: Buffer, name: string, language: string | undefined, onWarning: Warn): Promise<Cue[]> {
   if (bytes.length === 0) return [];
   if (bytes.length >= MAX_SUBTITLE_BYTES) {
     throw new ReelpackError("limit-exceeded", `They are over the limit of ${MAX_SUBTITLE_BYTES} bytes.`);

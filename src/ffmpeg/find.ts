@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { delimiter, join } from "node:path";
 import { ReelpackError } from "../core/errors.ts";
+import { words } from "../core/message.ts";
 import { runFfmpeg } from "./run.ts";
 
 export interface Ffmpeg {
@@ -33,14 +34,15 @@ export async function findFfmpeg(named?: string, encoders: readonly string[] = [
   }
   const advice = 'Install it ("apt-get install ffmpeg", "brew install ffmpeg", "winget install Gyan.FFmpeg")';
   throw (
-    refusal ?? new ReelpackError("ffmpeg-not-found", `Cannot find ffmpeg. ${advice}, or give its path with --ffmpeg.`)
+    refusal ??
+    new ReelpackError("ffmpeg-not-found", words`Cannot find ffmpeg. ${advice}, or give its path with --ffmpeg.`)
   );
 }
 
 export function requireEncoders(ffmpeg: Ffmpeg, encoders: readonly string[]): void {
   const missing = encoders.filter((name) => !ffmpeg.encoders.has(name));
   if (missing.length === 0) return;
-  const message = `The ffmpeg at ${ffmpeg.path} has no ${missing.join(" or ")} encoder. Install a full build of ffmpeg, or give the path of one with --ffmpeg.`;
+  const message = words`The ffmpeg at ${ffmpeg.path} has no ${missing.join(" or ")} encoder. Install a full build of ffmpeg, or give the path of one with --ffmpeg.`;
   throw new ReelpackError("ffmpeg-incapable", message);
 }
 
@@ -98,7 +100,10 @@ async function describe(path: string): Promise<Omit<Ffmpeg, "foundBy">> {
   const [about, listing] = await Promise.all([ask(path, "-version"), ask(path, "-encoders")]);
   const version = /^ffmpeg version (\S+)/.exec(about)?.[1];
   if (!version) {
-    throw new ReelpackError("ffmpeg-not-found", `${path} is not ffmpeg. Give the path of ffmpeg itself with --ffmpeg.`);
+    throw new ReelpackError(
+      "ffmpeg-not-found",
+      words`${path} is not ffmpeg. Give the path of ffmpeg itself with --ffmpeg.`,
+    );
   }
   // Builds from the development branch have no release number, and are new enough.
   const { major, minor } = releaseOf(version);

@@ -1,4 +1,4 @@
-import { ReelpackError } from "../core/errors.ts";
+import { isFfmpegRefusal, ReelpackError } from "../core/errors.ts";
 import type { TrackRole } from "../core/text/track-labels.ts";
 import type { Chapter } from "../media/presentation.ts";
 import { inputArgs } from "./input.ts";
@@ -76,7 +76,7 @@ export async function listStreams(context: FfmpegContext, path: string, name = p
     });
   } catch (error) {
     // With no output named ffmpeg always fails, after it has listed the input.
-    if (!(error instanceof ReelpackError) || !error.message.includes("failed with status")) throw error;
+    if (!isFfmpegRefusal(error)) throw error;
   }
   const listing = parseListing(lines);
   if (listing) return listing;

@@ -1,4 +1,5 @@
 import { ReelpackError } from "../core/errors.ts";
+import { type Wording, words } from "../core/message.ts";
 
 export interface LogLine {
   /** `panic`, `fatal`, `error`, `warning` or `info`. */
@@ -30,11 +31,11 @@ export function isError({ level }: LogLine): boolean {
   return level === "error" || level === "fatal" || level === "panic";
 }
 
-function adviceAfter(signal: string): string {
-  if (signal === "SIGKILL") return "It may have run out of memory: lower --threads.";
+function adviceAfter(signal: string): Wording {
+  if (signal === "SIGKILL") return words`It may have run out of memory: lower --threads.`;
   const mayBeIconv = process.platform === "linux" && ["SIGSEGV", "SIGABRT", "SIGFPE"].includes(signal);
   return mayBeIconv
-    ? "A static build, such as ffmpeg-static's, can crash on MPEG-TS when it loads this system's iconv modules (GCONV_PATH). Install your distribution's ffmpeg, or give another build with --ffmpeg."
+    ? words`A static build, such as ffmpeg-static's, can crash on MPEG-TS when it loads this system's iconv modules (GCONV_PATH). Install your distribution's ffmpeg, or give another build with --ffmpeg.`
     : "Try another build of it.";
 }
 
@@ -76,9 +77,11 @@ export class LogReader {
       return new ReelpackError("ffmpeg-failed", message);
     }
     const how = signal
-      ? `was ended by ${signal}. ${adviceAfter(signal)}`
+      ? words`was ended by ${signal}. ${adviceAfter(signal)}`
       : `failed with status ${status}${said ? ":" : "."}`;
-    return new ReelpackError("ffmpeg-failed", `ffmpeg ${how}${said && `\n  ${said}`}`);
+    return new ReelpackError("ffmpeg-failed", words`ffmpeg ${how}${said && `\n  ${said}`}`, {
+      exitStatus: signal ? undefined : (status ?? undefined),
+    });
   }
 
   #read(raw: string): void {

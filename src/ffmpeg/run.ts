@@ -2,6 +2,7 @@ import { type ChildProcess, spawn } from "node:child_process";
 import { getPriority, setPriority } from "node:os";
 import type { Readable, Writable } from "node:stream";
 import { abortError, ReelpackError, throwIfAborted } from "../core/errors.ts";
+import { words } from "../core/message.ts";
 import type { Logger } from "../core/progress.ts";
 import { type LogLine, LogReader } from "./log.ts";
 
@@ -92,7 +93,7 @@ export function startFfmpeg(context: FfmpegContext, args: readonly string[], opt
       else resolve();
     };
     child.once("error", (cause) => {
-      const message = `Cannot run ffmpeg at ${ffmpeg.path}: ${cause.message}. Install ffmpeg, or give its path with --ffmpeg.`;
+      const message = words`Cannot run ffmpeg at ${ffmpeg.path}: ${cause.message}. Install ffmpeg, or give its path with --ffmpeg.`;
       end(new ReelpackError("ffmpeg-not-found", message, { cause }));
     });
     child.once("close", (status, killedBy) => {

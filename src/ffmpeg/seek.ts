@@ -1,4 +1,4 @@
-import { ReelpackError } from "../core/errors.ts";
+import { isFfmpegRefusal } from "../core/errors.ts";
 import { DecodeWatch, MARKS, mark } from "./damage/log.ts";
 import { inputArgs } from "./input.ts";
 import { type Listing, mainVideo } from "./listing.ts";
@@ -116,7 +116,7 @@ async function decodesTimeZero(context: FfmpegContext, input: readonly string[],
   try {
     await runFfmpeg(context, args, { logLevel: "info", onLog: watch.onLog });
   } catch (error) {
-    if (error instanceof ReelpackError && error.message.includes("failed with status")) return false;
+    if (isFfmpegRefusal(error)) return false;
     throw error;
   }
   return (watch.firstFrames[0] ?? Infinity) <= 0 && watch.lostAtSeconds === undefined;

@@ -1,6 +1,7 @@
 import { posix } from "node:path";
 import { ReelpackError } from "../core/errors.ts";
 import { keyOf } from "../core/hash.ts";
+import { words } from "../core/message.ts";
 import { initSegment, mediaSegment } from "../media/containers/fmp4.ts";
 import { transportSegment } from "../media/containers/mpeg-ts.ts";
 import type { SampleRun, TrackFormat } from "../media/containers/track.ts";
@@ -73,10 +74,10 @@ export class Assembler {
     // The entry is copied, because it is a view that would keep its whole segment in memory.
     if (!known) this.#formats.set(id, { ...format, sampleEntry: Uint8Array.from(format.sampleEntry) });
     else if (Buffer.compare(known.sampleEntry, format.sampleEntry) !== 0) {
-      const remedy = 'Remove any --encoder-option that adapts them to the content, or run "reelpack clean"';
+      const remedy = words`Remove any --encoder-option that adapts them to the content, or run "reelpack clean"`;
       throw new ReelpackError(
         "ffmpeg-failed",
-        `Segment ${index + 1} of ${id} does not join the others: its parameter sets differ. ${remedy}.`,
+        words`Segment ${index + 1} of ${id} does not join the others: its parameter sets differ. ${remedy}.`,
       );
     }
   }

@@ -2,6 +2,7 @@ import type { DestinationSettings } from "../core/options/destination.ts";
 import type { EncryptionSettings } from "../core/options/encryption.ts";
 import type { ManifestSettings } from "../core/options/package.ts";
 import type { Lifetime, PlayablePackage } from "../core/playable-package.ts";
+import type { Warn } from "../core/warnings.ts";
 import type { SampleRun } from "../media/containers/track.ts";
 import type { AudioDetails, Presentation, Rendition, VideoDetails } from "../media/presentation.ts";
 import type { EncryptionReport } from "./encryption/report.ts";
@@ -37,7 +38,7 @@ export type PackagerSettings = DestinationSettings &
 export interface PackagerOptions extends PublishContext {
   settings: PackagerSettings;
   /** Receives warnings about the destination and its keys, which must not be published. */
-  onWarning(message: string): void;
+  onWarning: Warn;
   /** A lasting local folder, in which to remember what cannot be read back from the destination. */
   stateFolder: string;
   /** Where a track that is published as a single file is put together. The default is the system's folder. */

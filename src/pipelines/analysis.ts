@@ -115,7 +115,7 @@ export function analyse(presentation: Presentation, facts: AnalysisFacts, contex
     options: facts.options ?? publicOptions(context.settings),
     durationSeconds: Number(facts.durationSeconds.toFixed(6)),
     renditions: [...video, ...audio, ...text],
-    warnings: context.warnings.map(withoutPaths),
+    warnings: context.warnings.map(({ message }) => withoutPaths(message)),
   };
 }
 

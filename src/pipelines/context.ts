@@ -4,6 +4,7 @@ import { asReelpackError } from "../core/errors.ts";
 import type { Settings } from "../core/options/package.ts";
 import { jobSignal } from "../core/options/run.ts";
 import { progressReporter, type Report, type Transfer } from "../core/progress.ts";
+import { type Warn, type Warning, warnInto } from "../core/warnings.ts";
 import { type Machine, measureMachine } from "../encode/machine.ts";
 import type { Ffmpeg } from "../ffmpeg/find.ts";
 import { type FfmpegContext, killedProcessesGone } from "../ffmpeg/run.ts";
@@ -22,11 +23,11 @@ export interface PipelineContext {
   signal: AbortSignal;
   machine: Machine;
   work: WorkFolder;
-  warnings: string[];
-  warn(message: string): void;
+  warnings: Warning[];
+  warn: Warn;
   /** Warnings about the destination and its keys. They go into the result, and not into the published analysis. */
-  privateWarnings: string[];
-  warnPrivately(message: string): void;
+  privateWarnings: Warning[];
+  warnPrivately: Warn;
   /** Says how much of one stage is done. */
   report: Report;
   /** How far the uploads have come. They run during the encode, and are reported once that has ended. */
@@ -57,15 +58,8 @@ export async function runPipeline<Result>(
   const work = await openWorkFolder(namedFolder(settings) ?? defaultWorkDir(), settings.workDirLimit);
   const machine = measureMachine();
   const cleanUps: (() => PromiseLike<unknown>)[] = [];
-  const warnings: string[] = [];
-  const privateWarnings: string[] = [];
-  const warnInto =
-    (list: string[]) =>
-    (message: string): void => {
-      if (list.includes(message)) return;
-      list.push(message);
-      settings.logger?.warn?.(message);
-    };
+  const warnings: Warning[] = [];
+  const privateWarnings: Warning[] = [];
   let finished = false;
   try {
     const result = await steps({
@@ -78,8 +72,8 @@ export async function runPipeline<Result>(
       uploaded: {},
       report: wholeJobReporter(settings),
       atEnd: (cleanUp) => cleanUps.unshift(cleanUp),
-      warn: warnInto(warnings),
-      warnPrivately: warnInto(privateWarnings),
+      warn: warnInto(warnings, settings.logger),
+      warnPrivately: warnInto(privateWarnings, settings.logger),
     });
     finished = true;
     return result;

@@ -15,6 +15,7 @@ export async function indexPage(extras: Extras, { settings, warnPrivately }: Pip
   const mayNameKey = keyUrl || licenseUrl || (hasHls && (settings.keyInfo || settings.keyProvider));
   if (scheme && !mayNameKey) {
     warnPrivately(
+      "player-without-key",
       `${INDEX_PAGE} cannot play this package, as it has no address for the key. Give --key-url or --license-url.`,
     );
   }

@@ -1,3 +1,4 @@
+import { listWarnings, type Warnings } from "../core/warnings.ts";
 import type { EncryptionReport, Extras, Packager } from "../packager/packager.ts";
 import { type Analysis, type AnalysisFacts, analyse } from "./analysis.ts";
 import type { PipelineContext } from "./context.ts";
@@ -5,7 +6,7 @@ import { INDEX_PAGE, indexPage } from "./index-page.ts";
 import { POSTER } from "./stills.ts";
 
 /** What `analysis.json` says, and where things are: paths for a folder, addresses otherwise. */
-export interface PackageResult extends Analysis {
+export interface PackageResult extends Analysis, Warnings {
   output: string;
   hls?: string;
   dash?: string;
@@ -58,6 +59,6 @@ export async function finishPackage(
     ...(files.has(INDEX_PAGE) && { player: files.get(INDEX_PAGE) }),
     ...(encryption && { encryption }),
     ...analysis,
-    warnings: [...analysis.warnings, ...context.privateWarnings],
+    ...listWarnings([...context.warnings, ...context.privateWarnings]),
   };
 }

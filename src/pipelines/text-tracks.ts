@@ -83,7 +83,7 @@ export async function readTextTracks(source: TextSource | TextTimeline, context:
   for (const [position, { subject, cues, offsetSeconds }] of tracks.entries()) {
     const content = webVtt(cues, { ...timing, offsetSeconds });
     if (subject && !content.includes("-->")) {
-      context.warn(`${subject} comes out empty: ${emptyCause(cues, offsetSeconds, source.part)}.`);
+      context.warn("track-empty", `${subject} comes out empty: ${emptyCause(cues, offsetSeconds, source.part)}.`);
     }
     const own = labels[position];
     if (!own) continue;
@@ -126,6 +126,7 @@ async function embeddedTracks(
     const stream = streams.find((each) => each.index === index);
     if (stream && !isTextSubtitle(stream)) {
       warn(
+        "track-left-out",
         `Subtitle track ${position + 1} (${codec}) is left out: it is pictures, not text. Give a text version with --subtitle.`,
       );
     }

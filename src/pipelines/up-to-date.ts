@@ -4,6 +4,7 @@ import type { Output } from "../core/options/destination.ts";
 import { publicOptions } from "../core/options/settings.ts";
 import { parseStored } from "../core/text/json.ts";
 import { VERSION } from "../core/version.ts";
+import { listWarnings } from "../core/warnings.ts";
 import { findFfmpeg } from "../ffmpeg/find.ts";
 import { probe } from "../ffmpeg/probe/probe.ts";
 import { CHAPTER_TRACK, THUMBNAIL_TRACK } from "../packager/packager.ts";
@@ -46,6 +47,7 @@ export async function findUpToDate(
   context.report("done", 1);
   return {
     ...analysis,
+    ...listWarnings([]),
     output: found.address(""),
     hls: settings.format.includes("hls") ? addressOf(settings.hlsName) : undefined,
     dash: settings.format.includes("dash") ? addressOf(settings.dashName) : undefined,

@@ -32,7 +32,7 @@ export function wrapDestination(destination: Destination, settings: RetrySetting
     } catch (error) {
       // The user's own error is the cause that they will look for.
       if (!(error instanceof ReelpackError) || error === thrown || signal.aborted) throw error;
-      throw new ReelpackError(error.code, error.message, { cause: thrown });
+      throw new ReelpackError(error.code, error.wording, { ...error.fields, cause: thrown });
     }
   };
   const putFile = destination.putFile?.bind(destination);

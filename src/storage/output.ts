@@ -1,6 +1,7 @@
 import { dirname, join, parse, resolve, sep } from "node:path";
 import { isDestination } from "../core/destination.ts";
 import { ReelpackError } from "../core/errors.ts";
+import { words } from "../core/message.ts";
 import type { DestinationSettings, Output } from "../core/options/destination.ts";
 import type { Logger } from "../core/progress.ts";
 import { parseAddress } from "./address.ts";
@@ -11,13 +12,13 @@ import { type Input, localPath } from "./sources/source.ts";
 /** The output that was asked for, or else a folder beside the input, named after it. A kept download counts as the input. */
 export function resolveOutput(input: Input, { output, keepSource }: { output?: Output; keepSource?: string }): Output {
   if (output === "-") {
-    const message = "A package is many files, so it cannot go to standard output. Give --output a folder.";
+    const message = words`A package is many files, so it cannot go to standard output. Give --output a folder.`;
     throw new ReelpackError("invalid-options", message);
   }
   if (output !== undefined) return output;
   const path = localPath(input) ?? keepSource;
   if (path === undefined) {
-    const message = "The input is not a local file, so there is no folder beside it. Name one with --output.";
+    const message = words`The input is not a local file, so there is no folder beside it. Name one with --output.`;
     throw new ReelpackError("invalid-options", message);
   }
   return join(dirname(resolve(path)), packageName(resolve(path)));
@@ -34,7 +35,7 @@ export function publishedFolders(output: Output, { localCopy }: Pick<Destination
   const folder = isDestination(output) ? undefined : parseAddress(output);
   const copy = localCopy === undefined ? undefined : parseAddress(localCopy);
   if (copy && copy.kind !== "local") {
-    throw new ReelpackError("invalid-options", "--local-copy takes a folder. Give the address to --output.");
+    throw new ReelpackError("invalid-options", words`--local-copy takes a folder. Give the address to --output.`);
   }
   const folders = [folder, copy].flatMap((address) => (address?.kind === "local" ? [resolve(address.path)] : []));
   const [outer, inner] = folders.toSorted((a, b) => a.length - b.length);

@@ -40,7 +40,8 @@ test.each([
 ])("package %j is explained in flags", async (args, message) => {
   const command = await defined("package");
   const error = await command.parseAsync(args, { from: "user" }).catch((thrown) => thrown);
-  expect(describeError(error, command).message).toMatch(message);
+  // Commander words its own errors.
+  expect((error.name === "ReelpackError" ? describeError(error, command) : error).message).toMatch(message);
 });
 
 test("the module's errors name options", async () => {

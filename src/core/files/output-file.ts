@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { link, lstat, mkdir, rm, rmdir, stat, writeFile } from "node:fs/promises";
 import { dirname, extname, join, resolve } from "node:path";
 import { ReelpackError, systemCode, writeError, writing } from "../errors.ts";
+import { words } from "../message.ts";
 import { renameDurably, syncFile, syncFolder } from "./durable-write.ts";
 import { SyncBatch } from "./sync-batch.ts";
 
@@ -93,7 +94,7 @@ export async function moveIntoPlace(partialPath: string, path: string, { overwri
 function alreadyExists(path: string): ReelpackError {
   return new ReelpackError(
     "output-exists",
-    `${path} already exists. Choose another name, or replace it with --overwrite.`,
+    words`${path} already exists. Choose another name, or replace it with --overwrite.`,
   );
 }
 

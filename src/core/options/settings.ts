@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { refuseConflicts } from "../errors.ts";
+import { words } from "../message.ts";
 import { languageTag } from "../text/language.ts";
 import { encryptionScheme } from "./encryption.ts";
 import { packageOptions, packageSchema, type Settings } from "./package.ts";
@@ -26,20 +27,20 @@ export async function resolveSettings(options: unknown): Promise<Settings> {
   refuseConflicts([
     [
       named.format !== undefined && !format.includes(named.format),
-      `--output names a manifest for ${named.format?.toUpperCase()}, which these options do not write. Give a folder, or change --format.`,
+      words`--output names a manifest for ${named.format?.toUpperCase()}, which these options do not write. Give a folder, or change --format.`,
     ],
-    [isTs && format.includes("dash"), "DASH needs fMP4 segments. Use --segment-type fmp4, or --format hls."],
+    [isTs && format.includes("dash"), words`DASH needs fMP4 segments. Use --segment-type fmp4, or --format hls.`],
     [
       isTs && (settings.codec.some((codec) => codec !== "h264") || settings.audioCodec !== "aac"),
-      "TS segments carry only H.264 and AAC. Use --segment-type fmp4 for other codecs.",
+      words`TS segments carry only H.264 and AAC. Use --segment-type fmp4 for other codecs.`,
     ],
     [
       (settings.keyframeInterval ?? 0) > settings.segmentDuration,
-      "Every segment starts on a keyframe, so --keyframe-interval cannot be longer than --segment-duration. Raise that too.",
+      words`Every segment starts on a keyframe, so --keyframe-interval cannot be longer than --segment-duration. Raise that too.`,
     ],
     [
       /^(s3|azure):/i.test(settings.workDir ?? "") && !settings.queue,
-      "An s3:// or azure:// --work-dir is for sharing chunks with workers. Add --queue, or name a folder.",
+      words`An s3:// or azure:// --work-dir is for sharing chunks with workers. Add --queue, or name a folder.`,
     ],
     [
       unknownLanguage !== undefined,

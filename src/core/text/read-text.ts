@@ -2,6 +2,7 @@ import { isUtf8 } from "node:buffer";
 import { readFile } from "node:fs/promises";
 import { messageOf, ReelpackError } from "../errors.ts";
 import { checkFile } from "../files/check-file.ts";
+import type { Warn } from "../warnings.ts";
 import { languageTag } from "./language.ts";
 
 export interface TextOptions {
@@ -17,7 +18,7 @@ export interface TextOptions {
   /** Helps to tell code pages apart. */
   language?: string;
   /** Without this callback a guessed encoding could not be reported, so such a file is refused. */
-  onWarning?(message: string): void;
+  onWarning?: Warn;
 }
 
 const BYTE_ORDER_MARKS = [
@@ -87,7 +88,7 @@ async function decode(bytes: Buffer, name: string, options: Omit<TextOptions, "w
   if ((sample.match(/\P{ASCII}/gu)?.length ?? 0) > invalid * 3 || utf8.startsWith("\ufeff")) {
     const reason = `it is UTF-8, but line ${firstBadLine(utf8)} has bytes that are not`;
     if (!onWarning) throw refuse(reason);
-    onWarning(`Some characters of ${name} will show as \ufffd: ${reason}. Fix them in an editor.`);
+    onWarning("text-damaged", `Some characters of ${name} will show as \ufffd: ${reason}. Fix them in an editor.`);
     return utf8;
   }
   const { likelyCodePages } = await import("./code-pages.ts");
@@ -99,7 +100,10 @@ async function decode(bytes: Buffer, name: string, options: Omit<TextOptions, "w
   const text = (await iconv()).decode(bytes, guess);
   const at = text.search(/\P{ASCII}/u);
   const excerpt = text.slice(Math.max(text.lastIndexOf("\n", at) + 1, at - 20), at + 20).split(/\p{Cc}/u)[0];
-  onWarning(`Reading ${name} as ${guess}, which is a guess: "${excerpt}". Is that wrong? ${remedy}.`);
+  onWarning(
+    "encoding-guessed",
+    `Reading ${name} as ${guess}, which is a guess: "${excerpt}". Is that wrong? ${remedy}.`,
+  );
   return text;
 }
 

@@ -1,4 +1,5 @@
 import { ReelpackError } from "../../core/errors.ts";
+import { words } from "../../core/message.ts";
 import { isError, type LogLine } from "../../ffmpeg/log.ts";
 import { pixelFormatOf } from "../../ffmpeg/pictures/picture-filters.ts";
 import { type FfmpegContext, runFfmpeg } from "../../ffmpeg/run.ts";
@@ -38,7 +39,7 @@ function refusal(rung: Rung, index: number, complaint: string, rungs: readonly R
   const scoping = other ? ` If it is meant for one codec, name that first, as in ${other.codec}:${option}.` : "";
   return new ReelpackError(
     "invalid-options",
-    `${rung.encoder} does not take --encoder-option ${option}:\n  ${complaint}\nCorrect its name or value: "ffmpeg -h encoder=${rung.encoder}" lists the options.${scoping}`,
+    words`${rung.encoder} does not take --encoder-option ${option}:\n  ${complaint}\nCorrect its name or value: "ffmpeg -h encoder=${rung.encoder}" lists the options.${scoping}`,
   );
 }
 

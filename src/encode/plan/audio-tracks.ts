@@ -1,7 +1,9 @@
 import { ReelpackError } from "../../core/errors.ts";
+import { words } from "../../core/message.ts";
 import type { SelectionSettings } from "../../core/options/selection.ts";
 import type { TrackSettings } from "../../core/options/tracks.ts";
 import { languageTag } from "../../core/text/language.ts";
+import type { Warn } from "../../core/warnings.ts";
 import { arrangeTracks } from "../../ffmpeg/audio/arrange.ts";
 import type { Mix } from "../../ffmpeg/audio/mix.ts";
 import { sourceTracks } from "../../ffmpeg/audio/source-tracks.ts";
@@ -22,11 +24,7 @@ export interface AudioTrack {
 
 type Selection = Pick<TrackSettings, "audioTracks"> & Pick<SelectionSettings, "audioMap">;
 
-export function audioTracksOf(
-  info: SourceInfo,
-  { audioMap, audioTracks }: Selection,
-  warn: (message: string) => void,
-): AudioTrack[] {
+export function audioTracksOf(info: SourceInfo, { audioMap, audioTracks }: Selection, warn: Warn): AudioTrack[] {
   const choices = {
     audioMap,
     named: audioTracks?.map(Number).filter(Boolean),
@@ -54,7 +52,7 @@ export function chooseAudioTracks(
   info: SourceInfo,
   audioTracks: TrackSettings["audioTracks"],
   audioMap?: SelectionSettings["audioMap"],
-  warn: (message: string) => void = () => {},
+  warn: Warn = () => {},
 ): AudioTrack[] {
   const wanted = audioTracks?.map(String).filter((wish) => wish !== "none");
   if (wanted?.length === 0) return [];
@@ -74,7 +72,7 @@ export function chooseAudioTracks(
     );
     throw new ReelpackError(
       "invalid-options",
-      `No audio track matches "${wish}" in --audio-tracks. The source has: ${present.join(", ") || "none"}.`,
+      words`No audio track matches "${wish}" in --audio-tracks. The source has: ${present.join(", ") || "none"}.`,
     );
   });
   return [...new Set(chosen)];

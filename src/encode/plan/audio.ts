@@ -3,6 +3,7 @@ import type { EncodingSettings } from "../../core/options/encoding.ts";
 import { AUDIO_ROLES, type ExtraTrack, type TrackSettings } from "../../core/options/tracks.ts";
 import { languageTag } from "../../core/text/language.ts";
 import { labelsFromFileName } from "../../core/text/track-labels.ts";
+import type { Warn } from "../../core/warnings.ts";
 import { placeChannels, warnOfLostChannels } from "../../ffmpeg/audio/arrange.ts";
 import { type Mix, titleOf } from "../../ffmpeg/audio/mix.ts";
 import type { SourceInfo } from "../../ffmpeg/probe/source-info.ts";
@@ -47,12 +48,15 @@ export function planAudio(
   timeline: Timeline,
   settings: EncodingSettings & TrackSettings,
   provenance: unknown,
-  warn: (message: string) => void,
+  warn: Warn,
 ): AudioTask[] {
   const extra = extraAudio.flatMap(({ info }, extraIndex) => {
     // --audio-map reaches only the source, so these warnings say how to use it on such a file.
-    const warnOfFile = (message: string): void =>
-      warn(`In --audio file ${extraIndex + 1}: ${message} For this file, use that flag with reelpack convert first.`);
+    const warnOfFile: Warn = (code, message) =>
+      warn(
+        code,
+        `In --audio file ${extraIndex + 1}: ${message} For this file, use that flag with reelpack convert first.`,
+      );
     return audioTracksOf(info, {}, warnOfFile)
       .slice(0, 1)
       .map((track) => ({ ...placed(track, warnOfFile), extraIndex }));
@@ -118,7 +122,7 @@ export function planAudio(
   });
 }
 
-function placed(track: AudioTrack, warn: (message: string) => void): AudioTrack {
+function placed(track: AudioTrack, warn: Warn): AudioTrack {
   const result = { ...track, mix: placeChannels(track.mix, warn) };
   warnOfLostChannels(result.mix, Math.max(...layoutsFor(result)), warn);
   return result;

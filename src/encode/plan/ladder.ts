@@ -1,4 +1,5 @@
 import type { Codec, EncodingSettings } from "../../core/options/encoding.ts";
+import type { Warn } from "../../core/warnings.ts";
 import { pixels, type Size, shortSide, sizeAt, sizeWithin } from "../../media/sizes.ts";
 import { type ChosenEncoder, crfAt, type EncoderScale, scaleOf } from "../quality/encoder-scales.ts";
 import { atHalfRate, levelFor, levelForQuality, predictRate, predictVmaf, TYPICAL_SAMPLE } from "../quality/model.ts";
@@ -52,7 +53,7 @@ export function planLadder(
   codec: Codec,
   encoder: ChosenEncoder,
   choices: Choices,
-  warn: (message: string) => void,
+  warn: Warn,
 ): Step[] {
   const scale = scaleOf(encoder, choices.preset);
   const samples = source.samples.length > 0 ? source.samples : [TYPICAL_SAMPLE];
@@ -111,7 +112,8 @@ export function planLadder(
   });
   const named = (choices.heights ?? []).map((side) => {
     const own = shortSide(source.size);
-    if (side > own + 1) warn(`The source is ${own}p, so the height ${side} gives ${own}p: nothing is upscaled.`);
+    if (side > own + 1)
+      warn("ladder-adjusted", `The source is ${own}p, so the height ${side} gives ${own}p: nothing is upscaled.`);
     return stepAt(pointAt(automatic, sizeAt(source.size, side)));
   });
   const steps = [...manual, ...named];
@@ -144,13 +146,16 @@ function frameStepOf(source: LadderSource, size: Size): 1 | 2 {
   return source.mayHalveRate && isLow ? 2 : 1;
 }
 
-function manualSize(source: Size, box: Size, warn: (message: string) => void): Size {
+function manualSize(source: Size, box: Size, warn: Warn): Size {
   const size = sizeWithin(source, box);
   const asked = `${box.width}x${box.height}`;
   if (size.width !== box.width || size.height !== box.height) {
-    warn(`The rendition ${asked} is made ${size.width}x${size.height}, to keep the source's shape and even sides.`);
+    warn(
+      "ladder-adjusted",
+      `The rendition ${asked} is made ${size.width}x${size.height}, to keep the source's shape and even sides.`,
+    );
   }
   if (pixels(size) > pixels(source) * 1.02)
-    warn(`The rendition ${asked} is larger than the source, and adds no detail.`);
+    warn("ladder-adjusted", `The rendition ${asked} is larger than the source, and adds no detail.`);
   return size;
 }

@@ -1,7 +1,9 @@
 import { ReelpackError } from "../../core/errors.ts";
+import { words } from "../../core/message.ts";
 import type { EncodingSettings } from "../../core/options/encoding.ts";
 import type { SelectionSettings } from "../../core/options/selection.ts";
 import type { TrackSettings } from "../../core/options/tracks.ts";
+import { type Warning, warnInto } from "../../core/warnings.ts";
 import { type AudioTask, type ExtraAudio, planAudio } from "./audio.ts";
 import { audioSpan, chooseAudioTracks } from "./audio-tracks.ts";
 import { passthroughObstacle } from "./passthrough.ts";
@@ -14,7 +16,7 @@ export interface Outline {
   timeline: Timeline;
   video?: VideoSource;
   tolerateDamage: boolean;
-  warnings: string[];
+  warnings: Warning[];
 }
 
 /** Every decision of a job, made before any of it is encoded. */
@@ -33,12 +35,12 @@ export function makeOutline(
 ): Outline {
   const { info, effects } = facts;
   const { video, clock } = info;
-  const warnings = new Set<string>();
+  const warnings: Warning[] = [];
   const tracks = chooseAudioTracks(info, settings.audioTracks, settings.audioMap);
   if (!video && tracks.length === 0) {
     throw new ReelpackError(
       "invalid-options",
-      "The source has no video, and --audio-tracks leaves no audio. Keep a track.",
+      words`The source has no video, and --audio-tracks leaves no audio. Keep a track.`,
     );
   }
   const rate = video ? frameRateOf(facts, video) : AUDIO_ONLY_GRID;
@@ -46,7 +48,8 @@ export function makeOutline(
   let timeline = planTimeline(rate, span, tracks.map(audioSpan), settings);
 
   const obstacle = settings.passthrough ? passthroughObstacle(info, timeline, settings, effects.length > 0) : undefined;
-  if (obstacle) warnings.add(`The source's video is not passed through: ${obstacle}.`);
+  if (obstacle)
+    warnings.push({ code: "not-passed-through", message: `The source's video is not passed through: ${obstacle}.` });
   const copiesTop = settings.passthrough && !obstacle;
   if (video && copiesTop) timeline = cutAtKeyframes(timeline, video.timing.keyframeSeconds, settings.segmentDuration);
 
@@ -61,7 +64,7 @@ export function makeOutline(
       keyframeSeconds: video.timing.keyframeSeconds,
       cutsAtSourceKeyframes: copiesTop,
     };
-  return { timeline, video: source, tolerateDamage: settings.tolerateDamage, warnings: [...warnings] };
+  return { timeline, video: source, tolerateDamage: settings.tolerateDamage, warnings };
 }
 
 export function makePlan(
@@ -70,11 +73,10 @@ export function makePlan(
   settings: EncodingSettings & TrackSettings & SelectionSettings,
 ): Plan {
   const { timeline } = outline;
-  const warnings = new Set(outline.warnings);
-  const video = outline.video && planVideo(facts, outline.video, timeline, settings, (text) => warnings.add(text));
-  const tracks = chooseAudioTracks(facts.info, settings.audioTracks, settings.audioMap, (text) => warnings.add(text));
-  const audio = planAudio(tracks, facts.extraAudio, timeline, settings, facts.provenance, (message) =>
-    warnings.add(message),
-  );
-  return { ...outline, video, audio, warnings: [...warnings] };
+  const warnings = [...outline.warnings];
+  const warn = warnInto(warnings);
+  const video = outline.video && planVideo(facts, outline.video, timeline, settings, warn);
+  const tracks = chooseAudioTracks(facts.info, settings.audioTracks, settings.audioMap, warn);
+  const audio = planAudio(tracks, facts.extraAudio, timeline, settings, facts.provenance, warn);
+  return { ...outline, video, audio, warnings };
 }

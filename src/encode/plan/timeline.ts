@@ -1,5 +1,6 @@
 import { ReelpackError } from "../../core/errors.ts";
 import { checkLimit, LIMITS } from "../../core/limits.ts";
+import { words } from "../../core/message.ts";
 import { type FrameRate, perSecond } from "../../media/frame-rate.ts";
 
 /** The frame grid: frame n is shown at n / rate. Audio alone gets a grid of milliseconds. */
@@ -53,14 +54,14 @@ export function planTimeline(
   const wholeSeconds = (end - first) / fps;
   first += Math.round((choices.start ?? 0) * fps);
   if (first >= end) {
-    const message = `Cannot start at ${choices.start} s: the source lasts ${wholeSeconds.toFixed(2)} s. Give an earlier --start.`;
+    const message = words`Cannot start at ${choices.start} s: the source lasts ${wholeSeconds.toFixed(2)} s. Give an earlier --start.`;
     throw new ReelpackError("invalid-options", message);
   }
   const frames = Math.min(end - first, Math.max(1, Math.round((choices.duration ?? Infinity) * fps)));
-  checkLimit(frames / fps, choices.maxDuration, "seconds to package", "Package a part, with --duration");
+  checkLimit(frames / fps, choices.maxDuration, "seconds to package", words`Package a part, with --duration`);
 
   const { segmentFrames, keyframeInterval } = segmentLength(fps, choices);
-  checkLimit(frames / segmentFrames, LIMITS.segments, "segments", "Raise --segment-duration");
+  checkLimit(frames / segmentFrames, LIMITS.segments, "segments", words`Raise --segment-duration`);
   const starts = Array.from({ length: Math.ceil(frames / segmentFrames) }, (_, index) => index * segmentFrames);
   const boundaries = withoutShortTail(starts, frames, Math.min(SHORTEST_TAIL_SECONDS * fps, segmentFrames / 2));
   return { rate, originSeconds: anchor + first / fps, boundaries, keyframeInterval };

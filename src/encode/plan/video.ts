@@ -1,6 +1,7 @@
 import { keyOf } from "../../core/hash.ts";
 import { checkLimit, LIMITS } from "../../core/limits.ts";
 import type { Codec, EncodingSettings } from "../../core/options/encoding.ts";
+import type { Warn } from "../../core/warnings.ts";
 import { changesColours, effectsCacheKey, frameRateAfter, sizeAfter } from "../../ffmpeg/effects/describe.ts";
 import type { ResolvedEffect } from "../../ffmpeg/effects/resolved.ts";
 import { BT709, dynamicRange } from "../../ffmpeg/pictures/picture-filters.ts";
@@ -59,7 +60,7 @@ export function planVideo(
   video: VideoSource,
   timeline: Timeline,
   settings: EncodingSettings,
-  warn: (message: string) => void,
+  warn: Warn,
 ): VideoPlan {
   const { picture, effects } = video;
   const { samples } = facts;
@@ -69,9 +70,10 @@ export function planVideo(
   const isHdr = dynamicRange(picture.colour) !== "SDR";
   const keepsHdr = isHdr && !changesColours(effects);
   if (isHdr && !keepsHdr && settings.codec.some((codec) => codec !== "h264"))
-    warn("The effects work on SDR, so every rung is tone-mapped.");
+    warn("tone-mapped", "The effects work on SDR, so every rung is tone-mapped.");
   if (keepsHdr && !settings.codec.includes("h264")) {
     warn(
+      "hdr-only",
       `Every rung is HDR, which some players refuse and others show in wrong colours. For SDR rungs as well, use --codec h264,${settings.codec.join(",")}.`,
     );
   }
@@ -117,12 +119,13 @@ export function planVideo(
   return { ...video, rungs, samples, steering };
 }
 
-function warnOfMissedQuality([top]: PlannedRung[], size: Size, quality: number, warn: (message: string) => void): void {
+function warnOfMissedQuality([top]: PlannedRung[], size: Size, quality: number, warn: Warn): void {
   if (!top || top.targetBitsPerSecond || pixels(top) < pixels(size)) return;
   const { id, width, height, predictedVmaf = quality, expectedBitsPerSecond } = top;
   if (predictedVmaf >= quality - VMAF_SHORTFALL_TO_WARN_OF) return;
   const kilobits = Math.round(expectedBitsPerSecond / 1000);
   warn(
+    "quality-missed",
     `The ${id} rung is held to about ${kilobits} kbit/s by the source's own bitrate or by its size, and is predicted to reach a VMAF of ${Math.round(predictedVmaf)} rather than ${quality}. To give it more, name the rungs, as in --rendition ${width}x${height}@${2 * kilobits}k.`,
   );
 }

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { forEachLimited } from "../../core/concurrency/pool.ts";
 import { keyOf } from "../../core/hash.ts";
+import type { Warn } from "../../core/warnings.ts";
 import { effectsCacheKey } from "../../ffmpeg/effects/describe.ts";
 import type { Ffmpeg } from "../../ffmpeg/find.ts";
 import { inputArgs } from "../../ffmpeg/input.ts";
@@ -26,13 +27,16 @@ const storedSchema = z.object({ samples: z.array(sampleSchema.extend({ frame: z.
 export async function sampleTitle(
   outline: Outline,
   { tools, path, store, provenance, cores }: Sampling,
-  warn: (message: string) => void,
+  warn: Warn,
 ): Promise<TitleSample[]> {
   const { timeline, video } = outline;
   const frames = video ? titleSampleFrames(timeline, video) : [];
   if (!video || frames.length === 0) return [];
   if (!tools.ffmpeg.encoders.has("libx264")) {
-    warn("This ffmpeg has no libx264 to sample the source with, so the ladder is planned for typical footage.");
+    warn(
+      "not-sampled",
+      "This ffmpeg has no libx264 to sample the source with, so the ladder is planned for typical footage.",
+    );
     return [];
   }
   const key = keyOf(
@@ -53,7 +57,8 @@ export async function sampleTitle(
     if (sample) samples.push({ ...sample, frame });
   });
   samples.sort((a, b) => a.frame - b.frame);
-  if (samples.length === 0) warn("The source could not be sampled, so the ladder is planned for typical footage.");
+  if (samples.length === 0)
+    warn("not-sampled", "The source could not be sampled, so the ladder is planned for typical footage.");
   else await store.remember(key, { samples });
   return samples;
 }

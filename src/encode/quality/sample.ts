@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { ReelpackError } from "../../core/errors.ts";
+import { isFfmpegRefusal } from "../../core/errors.ts";
 import { sizeAfter } from "../../ffmpeg/effects/describe.ts";
 import { startWithEffects } from "../../ffmpeg/effects/run.ts";
 import { inspect } from "../../ffmpeg/find.ts";
@@ -78,7 +78,7 @@ export async function takeSample(
   try {
     for await (const _ of outputOf(process));
   } catch (error) {
-    if (error instanceof ReelpackError && error.message.includes("failed with status")) return undefined;
+    if (isFfmpegRefusal(error)) return undefined;
     throw error;
   }
   return readSample(lines, size);

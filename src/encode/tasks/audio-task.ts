@@ -1,5 +1,6 @@
 import { pipeline } from "node:stream/promises";
 import { ReelpackError } from "../../core/errors.ts";
+import { words } from "../../core/message.ts";
 import { damageError } from "../../ffmpeg/damage/file.ts";
 import { DecodeWatch } from "../../ffmpeg/damage/log.ts";
 import { type FfmpegContext, type FfmpegProcess, outputOf, type RunOptions, startFfmpeg } from "../../ffmpeg/run.ts";
@@ -33,7 +34,7 @@ export async function runAudioTask(task: AudioTask, taskContext: TaskContext, co
   }
   throw new ReelpackError(
     "ffmpeg-failed",
-    `ffmpeg gave too little audio for ${task.id}. Leave the track out with --audio-tracks.`,
+    words`ffmpeg gave too little audio for ${task.id}. Leave the track out with --audio-tracks.`,
   );
 }
 
@@ -81,9 +82,9 @@ async function attempt(
     await decoder?.stop();
   }
   if (watch.lostAtSeconds !== undefined)
-    control.onWarning(`The source is damaged: ${damage()}. What decodes is packaged.`);
+    control.onWarning("source-damaged", `The source is damaged: ${damage()}. What decodes is packaged.`);
   else if (watch.hasBadEnd)
-    control.onWarning("The last audio packet of the source is bad. All that decodes is packaged.");
+    control.onWarning("source-damaged", "The last audio packet of the source is bad. All that decodes is packaged.");
   return cutter.isComplete;
 }
 

@@ -1,4 +1,5 @@
 import { ReelpackError } from "../../core/errors.ts";
+import { words } from "../../core/message.ts";
 import { initSegment, mediaSegment } from "../../media/containers/fmp4.ts";
 import { stableSampleEntry } from "../../media/containers/sample-entry.ts";
 import type { Sample, TrackFormat } from "../../media/containers/track.ts";
@@ -44,7 +45,7 @@ export class SegmentCutter {
       const index = firstSegment + this.#done++;
       const taken = this.#waiting.splice(0, end - start);
       if (own.kind === "video" && !taken[0]?.isKeyframe) {
-        const message = `The encoder put no keyframe at the start of segment ${index + 1}. Remove any --encoder-option that moves keyframes.`;
+        const message = words`The encoder put no keyframe at the start of segment ${index + 1}. Remove any --encoder-option that moves keyframes.`;
         throw new ReelpackError("ffmpeg-failed", message);
       }
       const format = { kind: own.kind, timescale, sampleEntry: stableSampleEntry(own) };

@@ -1,3 +1,4 @@
+import type { Warn } from "../../core/warnings.ts";
 import type { FfmpegContext } from "../../ffmpeg/run.ts";
 import type { VideoTask } from "../plan/task.ts";
 
@@ -13,7 +14,7 @@ export interface TaskControl {
   onSegment(rendition: { id: string; key: string }, index: number, bytes: Uint8Array): Promise<void>;
   /** How many of the task's frames are encoded. */
   onFrames(frames: number): void;
-  onWarning(message: string): void;
+  onWarning: Warn;
 }
 
 /** How readily the processes of a video task give way to others. */

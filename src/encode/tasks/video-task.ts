@@ -1,4 +1,5 @@
 import { ReelpackError } from "../../core/errors.ts";
+import { words } from "../../core/message.ts";
 import { damageError } from "../../ffmpeg/damage/file.ts";
 import { DecodeWatch } from "../../ffmpeg/damage/log.ts";
 import { hasFunction, sizeAfter } from "../../ffmpeg/effects/describe.ts";
@@ -111,9 +112,10 @@ async function attempt(
   };
   const whole = await deliver(task, process, control, isBroken);
   if (whole && watch.hasBadEnd)
-    control.onWarning("The last video packet of the source is bad. All that decodes is packaged.");
+    control.onWarning("source-damaged", "The last video packet of the source is bad. All that decodes is packaged.");
   if (whole && watch.lostAtSeconds !== undefined) {
     control.onWarning(
+      "source-damaged",
       `The source's video is damaged at ${(watch.lostAtSeconds - task.picture.firstSeconds).toFixed(1)} s. What decodes is packaged.`,
     );
   }
@@ -141,7 +143,7 @@ async function copyVideo(task: VideoTask, context: TaskContext, control: TaskCon
   if (!(await deliver(task, process, control, () => false))) {
     throw new ReelpackError(
       "ffmpeg-failed",
-      `Frames were lost while copying the video of ${context.name}. Run it without --passthrough.`,
+      words`Frames were lost while copying the video of ${context.name}. Run it without --passthrough.`,
     );
   }
 }

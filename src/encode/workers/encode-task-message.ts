@@ -1,5 +1,6 @@
 import { asReelpackError, ReelpackError, throwIfAborted } from "../../core/errors.ts";
 import { withChecksum } from "../../core/files/checksum.ts";
+import { words } from "../../core/message.ts";
 import { needsWholeRun } from "../../ffmpeg/effects/describe.ts";
 import type { FfmpegContext } from "../../ffmpeg/run.ts";
 import { bucketSchemes } from "../../storage/address.ts";
@@ -26,7 +27,10 @@ export async function encodeTaskMessage(
 ): Promise<void> {
   if ((await touchedAtMs(store, message.share, outer)) === undefined) {
     const remedy = `Give it the same shared folder or ${bucketSchemes()} prefix as the submitter`;
-    throw new ReelpackError("queue-failed", `The job's files are not in its --work-dir ${store.address}. ${remedy}.`);
+    throw new ReelpackError(
+      "queue-failed",
+      words`The job's files are not in its --work-dir ${store.address}. ${remedy}.`,
+    );
   }
   const task = restOf(message.task, report.nextSegment);
   const isWholeVideo = needsWholeRun(task.effects) || (task.clock !== "indexed" && task.clock !== "scanned");
@@ -48,7 +52,7 @@ export async function encodeTaskMessage(
         onFrames(frames) {
           report.frame = (task.boundaries[0] ?? 0) + frames;
         },
-        onWarning: (message) => report.warnings.push(message),
+        onWarning: (code, message) => report.warnings.push({ code, message }),
         async onSegment(rung, index, bytes) {
           throwIfAborted(signal);
           if (index < (reached.get(rung.id) ?? 0)) return;

@@ -1,3 +1,4 @@
+import type { Warn } from "../../core/warnings.ts";
 import { mappedMix } from "./audio-map.ts";
 import { joinLabelledTracks } from "./labelled-tracks.ts";
 import { asItIs, type Mix, routed, type SourceTrack } from "./mix.ts";
@@ -9,7 +10,7 @@ interface Choices {
   named?: readonly number[];
   /** The container is MXF, which stores stereo as two mono tracks and seldom labels them. */
   isMxf: boolean;
-  warn(message: string): void;
+  warn: Warn;
 }
 
 // The number of channels at which a track is usually surround sound, with its LFE in fourth place.
@@ -25,7 +26,7 @@ export function arrangeTracks(tracks: readonly SourceTrack[], { audioMap, named 
   const spare = all.filter((mix) => !kept.includes(mix)).flatMap((mix) => mix.tracks.map(({ number }) => number));
   if (spare.length > 0) {
     const subject = spare.length > 1 ? `tracks ${spare.join(", ")} are` : `track ${spare[0]} is`;
-    warn(`Audio ${subject} silent, and left out. --audio-map chooses the tracks to keep.`);
+    warn("track-left-out", `Audio ${subject} silent, and left out. --audio-map chooses the tracks to keep.`);
   }
 
   const [left, right, ...others] = kept.flatMap((mix) => (mix.channels === 1 ? mix.tracks : []));
@@ -34,12 +35,16 @@ export function arrangeTracks(tracks: readonly SourceTrack[], { audioMap, named 
   const [one, two] = [left.number, right.number];
   if (isMxf && kept.length === 2 && others.length === 0 && one % 2 === 1 && two === one + 1) {
     warn(
+      "audio-arranged",
       `Audio tracks ${one} and ${two} have no labels, and are joined as left and right. --audio-map ${one},${two} keeps them apart.`,
     );
     return [routed(left, "stereo", [[{ track: left, channel: 0 }], [{ track: right, channel: 0 }]])];
   }
   if (left.codec.startsWith("pcm_"))
-    warn(`The mono audio tracks have no labels, and are kept apart. --audio-map ${one}+${two} joins two as stereo.`);
+    warn(
+      "audio-arranged",
+      `The mono audio tracks have no labels, and are kept apart. --audio-map ${one}+${two} joins two as stereo.`,
+    );
   return kept;
 }
 
@@ -51,12 +56,15 @@ function isSilent({ silentChannels, channels }: SourceTrack): boolean {
  * Gives places to channels that have none. It is for output that is mixed down or encoded by layout, where a channel
  * that was wrongly taken for LFE would be lost.
  */
-export function placeChannels(mix: Mix, warn: (message: string) => void): Mix {
+export function placeChannels(mix: Mix, warn: Warn): Mix {
   const [track] = mix.tracks;
   const { number, channels, channelLayout, silentChannels = [] } = track;
   if (mix.routes) return mix;
   if (channelLayout.startsWith("ambisonic")) {
-    warn(`Audio track ${number} is ambisonic, and only its first channel is used. --audio-map picks others.`);
+    warn(
+      "channels-lost",
+      `Audio track ${number} is ambisonic, and only its first channel is used. --audio-map picks others.`,
+    );
     return { ...routed(track, "mono", [[{ track, channel: 0 }]]), language: mix.language };
   }
   if (!track.isUnlabelled) return mix;
@@ -67,7 +75,10 @@ export function placeChannels(mix: Mix, warn: (message: string) => void): Mix {
   if (SURROUND_CHANNELS.includes(channels) && !track.hasFullRangeFourth) {
     const layout = channels === 6 ? "5.1" : "7.1";
     if (audible.some((channel) => channel > 1))
-      warn(`${subject}, which are taken for ${layout}. --audio-map ${number}.1-2 would keep only the first pair.`);
+      warn(
+        "audio-arranged",
+        `${subject}, which are taken for ${layout}. --audio-map ${number}.1-2 would keep only the first pair.`,
+      );
     const routes = all.map((channel) => [{ track, channel }]);
     return routed(track, layout, routes);
   }
@@ -80,6 +91,7 @@ export function placeChannels(mix: Mix, warn: (message: string) => void): Mix {
   );
   if (heard.length > 2) {
     warn(
+      "audio-arranged",
       `${subject}. Those that are used (${heard.map((channel) => channel + 1).join(", ")}) are mixed to stereo. Choose others with --audio-map, such as ${number}.1-2.`,
     );
   }
@@ -87,11 +99,14 @@ export function placeChannels(mix: Mix, warn: (message: string) => void): Mix {
 }
 
 /** Warns of channels that ffmpeg leaves out when it mixes down to `channels`. */
-export function warnOfLostChannels(mix: Mix, channels: number, warn: (message: string) => void): void {
+export function warnOfLostChannels(mix: Mix, channels: number, warn: Warn): void {
   const layout = mix.channelLayout;
   const hasOthers = /\b(T[A-Z]{1,2}|D[LR]|W[LR]|SD[LR]|LFE2)\b|^\d\.\d\.\d|^(22\.2|cube|hexadecagonal)/.test(layout);
   const hasLfe = /^\d\.1|LFE/.test(layout) && channels < 6 && !mix.tracks[0].silentChannels?.includes(4);
   if (mix.channels <= channels || !(hasOthers || hasLfe)) return;
   const lost = hasOthers ? "the channels that 7.1 has no place for" : "its LFE channel";
-  warn(`Audio track ${mix.tracks[0].number} (${layout}) is mixed down without ${lost}. --audio-map picks channels.`);
+  warn(
+    "channels-lost",
+    `Audio track ${mix.tracks[0].number} (${layout}) is mixed down without ${lost}. --audio-map picks channels.`,
+  );
 }

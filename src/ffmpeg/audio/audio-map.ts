@@ -1,4 +1,5 @@
 import { ReelpackError } from "../../core/errors.ts";
+import { words } from "../../core/message.ts";
 import { languageTag } from "../../core/text/language.ts";
 import { asItIs, type Mix, routed, type SourceChannel, type SourceTrack } from "./mix.ts";
 
@@ -8,7 +9,7 @@ const LAYOUTS = ["mono", "stereo", "3.0", "quad", "5.0", "5.1", "6.1", "7.1"];
 export function mappedMix(text: string, tracks: readonly SourceTrack[]): Mix {
   const refuse = (fault: string): never => {
     const present = tracks.map(({ number, channels }) => `${number} (${channels} channel${channels > 1 ? "s" : ""})`);
-    const message = `Cannot use --audio-map ${text}: ${fault}. The source's audio tracks are: ${present.join(", ") || "none"}.`;
+    const message = words`Cannot use --audio-map ${text}: ${fault}. The source's audio tracks are: ${present.join(", ") || "none"}.`;
     throw new ReelpackError("invalid-options", message);
   };
   const [pieces = "", language] = text.split(":");

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { ReelpackError } from "../../core/errors.ts";
+import { isFfmpegRefusal } from "../../core/errors.ts";
 import { inputArgs } from "../input.ts";
 import type { ListedStream, Listing } from "../listing.ts";
 import { type LogLine, MOST_LOG_TRIES } from "../log.ts";
@@ -179,7 +179,7 @@ async function decode(
     await runFfmpeg(context, args, { logLevel: "info", onLog });
     return true;
   } catch (error) {
-    if (!(error instanceof ReelpackError) || !error.message.includes("failed with status")) throw error;
+    if (!isFfmpegRefusal(error)) throw error;
     context.logger?.debug?.(`The audio could not be measured: ${error.message}`);
     return false;
   }

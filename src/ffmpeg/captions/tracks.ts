@@ -1,5 +1,6 @@
 import { messageOf, throwIfAborted } from "../../core/errors.ts";
 import { languageName } from "../../core/text/language.ts";
+import type { Warn } from "../../core/warnings.ts";
 import type { TrackDescription } from "../../media/labels.ts";
 import type { Cue } from "../../media/subtitles/cue.ts";
 import type { FfmpegContext } from "../run.ts";
@@ -17,13 +18,16 @@ export interface CaptionSource extends CaptionedVideo {
 export async function captionTracks(
   context: FfmpegContext,
   video: CaptionSource,
-  warn: (message: string) => void,
+  warn: Warn,
 ): Promise<(TrackDescription & { subject: string; cues: Cue[] })[]> {
   if (!(video.hasCaptions ?? (await hasCaptionData(video.path, video.codec, context)))) return [];
   try {
     const { channels, hasCea708 } = await readClosedCaptions(context, video);
     if (channels.length === 0 && hasCea708) {
-      warn("The video's CEA-708 captions are left out: only CEA-608 is read. Give a text version with --subtitle.");
+      warn(
+        "track-left-out",
+        "The video's CEA-708 captions are left out: only CEA-608 is read. Give a text version with --subtitle.",
+      );
     }
     return channels.map(({ number, cues }) => {
       // The captions do not state their language, but by convention CC1 has that of the programme.
@@ -33,7 +37,7 @@ export async function captionTracks(
     });
   } catch (error) {
     throwIfAborted(context.signal);
-    warn(`The video's closed captions are left out. ${messageOf(error)}`);
+    warn("track-left-out", `The video's closed captions are left out. ${messageOf(error)}`);
     return [];
   }
 }

@@ -1,5 +1,6 @@
 import { open } from "node:fs/promises";
 import { ReelpackError } from "../../core/errors.ts";
+import { type Wording, words } from "../../core/message.ts";
 import { BOX_HEADER_BYTES, readBoxHeader } from "../../media/containers/boxes.ts";
 import { type Listing, mainVideo } from "../listing.ts";
 import { type MediaInfoTrack, numberIn, textIn } from "../probe/media-info.ts";
@@ -27,9 +28,9 @@ const UNKNOWN_WAV_SIZES = [2 ** 31, 2 ** 32];
 export function damageError(
   name: string,
   damage: string,
-  remedy = "pass --tolerate-damage to package what decodes",
+  remedy: Wording = words`pass --tolerate-damage to package what decodes`,
 ): ReelpackError {
-  return new ReelpackError("input-damaged", `${name} is damaged: ${damage}. Get a whole copy, or ${remedy}.`);
+  return new ReelpackError("input-damaged", words`${name} is damaged: ${damage}. Get a whole copy, or ${remedy}.`);
 }
 
 /** Compares the length that a file states with the packets that it has. */
@@ -69,7 +70,7 @@ export function findDamage(
     return { damage: `${lead.longestStepSeconds.toFixed(2)} s are lost at ${at.toFixed(2)} s (${scan.complaint})` };
   }
   return scan.complaint
-    ? { warning: `The source has a cut or malformed block (${scan.complaint}). All that decodes is packaged.` }
+    ? { warning: `The source has a cut or malformed block (${scan.complaint}). All that decodes is used.` }
     : {};
 }
 

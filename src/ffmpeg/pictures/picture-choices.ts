@@ -1,9 +1,8 @@
 import type { PictureSettings } from "../../core/options/picture.ts";
+import type { Warn } from "../../core/warnings.ts";
 import { cropped } from "../probe/geometry.ts";
 import type { VideoStreamInfo } from "../probe/video-stream-info.ts";
 import { dynamicRange, pixelFormatOf } from "./picture-filters.ts";
-
-type Warn = (message: string) => void;
 
 /**
  * Applies the user's choices to what was found, and warns of each choice that is made for them. `keepsHdr` says that
@@ -16,7 +15,10 @@ export function choosePicture(
   keepsHdr = false,
 ): VideoStreamInfo {
   if (found.missesColourChange)
-    warn("The video changes its colours at unknown times, so the shorter parts look wrong. Process each part alone.");
+    warn(
+      "colours-uncertain",
+      "The video changes its colours at unknown times, so the shorter parts look wrong. Process each part alone.",
+    );
   return chooseEye(chooseScan(chooseColour(found, keepsHdr), settings, warn), settings, warn);
 }
 
@@ -27,7 +29,7 @@ export function withPictureChoices<Info extends { video?: { picture: VideoStream
   warn: Warn,
 ): Info {
   if (info.video?.picture.projection && settings.segmentType === "ts")
-    warn("MPEG-TS cannot mark 360° video, so players show it flat. Use --segment-type fmp4.");
+    warn("not-signalled", "MPEG-TS cannot mark 360° video, so players show it flat. Use --segment-type fmp4.");
   const keepsHdr = settings.codec?.some((codec) => codec !== "h264");
   return {
     ...info,
@@ -57,18 +59,22 @@ function chooseScan(found: VideoStreamInfo, { deinterlace }: PictureSettings, wa
   if (deinterlace === "auto") return picture;
   if (scan === "telecine") {
     warn(
+      "deinterlaced",
       "The video is film with 3:2 pulldown, so its repeated fields are removed. To keep its frame rate, use --deinterlace on.",
     );
   } else if (picture.combedSeconds) {
     warn(
+      "deinterlaced",
       "Parts of the video look interlaced, and are deinterlaced. Use --deinterlace on for all of it, or --deinterlace off for none.",
     );
   } else if (scan === "unflagged") {
     warn(
+      "deinterlaced",
       "The video is marked progressive but looks interlaced, so it is deinterlaced. Use --deinterlace off to leave it, or --deinterlace fields for all its motion.",
     );
   } else if (scan === "interlaced") {
     warn(
+      "deinterlaced",
       "The video is interlaced, and each pair of fields becomes one frame. For all its motion, use --deinterlace fields.",
     );
   }
@@ -78,9 +84,11 @@ function chooseScan(found: VideoStreamInfo, { deinterlace }: PictureSettings, wa
 function chooseEye(picture: VideoStreamInfo, settings: PictureSettings, warn: Warn): VideoStreamInfo {
   const { stereo, projection } = picture;
   const eye = settings.eye ?? (projection ? "both" : "left");
-  if (!stereo && settings.eye && eye !== "both") warn("The video is not marked as 3D, so --eye does nothing.");
+  if (!stereo && settings.eye && eye !== "both")
+    warn("option-unused", "The video is not marked as 3D, so --eye does nothing.");
   if (!stereo || eye === "both") return picture;
-  if (!settings.eye) warn(`The video is ${stereo.packing} 3D, and only the left view is kept. Choose with --eye.`);
+  if (!settings.eye)
+    warn("view-chosen", `The video is ${stereo.packing} 3D, and only the left view is kept. Choose with --eye.`);
   const isSecond = (eye === "right") !== stereo.isRightFirst;
   const isAcross = (stereo.packing === "side-by-side") !== (picture.isSideways ?? false);
   const width = isAcross ? Math.floor(picture.width / 2) : picture.width;

@@ -1,4 +1,5 @@
 import { throwIfAborted } from "../../core/errors.ts";
+import type { Warn } from "../../core/warnings.ts";
 import type { FfmpegContext } from "../run.ts";
 import { seekArgs } from "../seek.ts";
 import { INTERLACING_FRAMES, SECONDS_PER_LATE_SAMPLE } from "./picture-samples.ts";
@@ -16,7 +17,7 @@ export async function warnOfMissedCombing(
   input: readonly string[],
   picture: VideoStreamInfo,
   { fromSeconds, toSeconds }: { fromSeconds: number; toSeconds: number },
-  warn: (message: string) => void,
+  warn: Warn,
 ): Promise<void> {
   if (!picture.hasUnsampledGaps) return;
   const stream = { index: picture.stream, height: picture.crop?.fromHeight ?? picture.height };
@@ -31,7 +32,10 @@ export async function warnOfMissedCombing(
     const isMissed = ({ fields, log }: PictureSample): boolean =>
       fields !== undefined && "order" in fields && !(picture.interlacing === "flagged" && / i:[TB] /.test(log));
     if (!found?.samples.some(isMissed)) continue;
-    warn("A part of the video is marked progressive but looks interlaced, and was left so. Use --deinterlace on.");
+    warn(
+      "interlacing-left",
+      "A part of the video is marked progressive but looks interlaced, and was left so. Use --deinterlace on.",
+    );
     return;
   }
 }

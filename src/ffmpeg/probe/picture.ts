@@ -1,4 +1,4 @@
-import { ReelpackError } from "../../core/errors.ts";
+import { isFfmpegRefusal } from "../../core/errors.ts";
 import type { FieldOrder } from "../../media/fields.ts";
 import type { Ffmpeg } from "../find.ts";
 import type { ListedStream } from "../listing.ts";
@@ -35,7 +35,7 @@ export async function readPicture(
   const trace = (): Promise<PacketScan> => scanPackets(context, video.path, video.listing, true);
   const [{ firstLog, samples, needsOwnAspect }, layout, traced] = await Promise.all([
     samplePictures(context, video, stream).catch(async (error: unknown) => {
-      const isOfFile = error instanceof ReelpackError && error.message.includes("failed with status");
+      const isOfFile = isFfmpegRefusal(error);
       throw isOfFile ? await undecodable(video, stream, error) : error;
     }),
     readLayout(video.path, format, stream),

@@ -64,7 +64,7 @@ export async function repairClock(
   const frameSeconds = scan.streams.get(mainVideo(listing)?.index ?? -1)?.usualStepSeconds || 0.001;
   await retimeMatroska(to, closeBreaks(streams.flat(), frameSeconds), context.signal);
   throwIfAborted(context.signal);
-  const warning = "The source's clock jumps, as where recordings were joined. Its parts are packaged end to end.";
+  const warning = "The source's clock jumps, as where recordings were joined. Its parts are put end to end.";
   return new Set(streams.map((pieces) => pieces.at(-1)?.epoch)).size > 1
     ? `${warning} Some parts lack a track, so audio and video may be out of sync after them.`
     : warning;

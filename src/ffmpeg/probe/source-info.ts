@@ -3,6 +3,7 @@ import { z } from "zod";
 import { ReelpackError, throwIfAborted } from "../../core/errors.ts";
 import { checkFile } from "../../core/files/check-file.ts";
 import { checkLimit, LIMITS } from "../../core/limits.ts";
+import { type Warning, warningSchema } from "../../core/warnings.ts";
 import { hasPulldown } from "../../media/frame-rate.ts";
 import { type StreamTiming, timingSchema } from "../../media/timing.ts";
 import { measureAudio } from "../audio/measure.ts";
@@ -32,7 +33,7 @@ export const sourceInfoSchema = z.object({
   /** Lists the tracks that decode. `place` is the index in `media.audio`. */
   audio: z.array(z.object({ place: z.int(), timing: timingSchema })),
   damage: z.string().optional(),
-  warnings: z.array(z.string()),
+  warnings: z.array(warningSchema),
 });
 
 /** Holds all that planning needs to know of a file, measured rather than taken from its headers. */
@@ -61,12 +62,14 @@ export async function readSourceInfo(
     let read = await readStreams(shared, path, name, listing);
     const mediaInfo = await record;
     throwIfAborted(signal);
-    let { damage, warning } = findDamage(listing, read.scan, mediaInfo);
+    let { damage, warning: cut } = findDamage(listing, read.scan, mediaInfo);
+    const repairs: Warning[] = [];
     if (hasBrokenClock(listing, read.scan)) {
       // Where one recording ends and the next begins, the packet counters jump too, with nothing lost.
       if (read.scan.runsBackwards) damage = undefined;
       const repaired = join(folder, "repaired.mkv");
-      warning = await repairClock(shared, path, listing, read.scan, repaired);
+      repairs.push({ code: "clock-repaired", message: await repairClock(shared, path, listing, read.scan, repaired) });
+      cut = undefined;
       read = await readStreams(shared, repaired, name, await listStreams(shared, repaired, name));
     }
     const { scan, video, audio, clock, warnings } = read;
@@ -86,7 +89,8 @@ export async function readSourceInfo(
       read.audioFindings,
     );
     media.hasCaptions = await captions;
-    const info = { media, clock, video, audio, damage, warnings: warning ? [warning, ...warnings] : warnings };
+    if (cut) repairs.push({ code: "source-damaged", message: cut });
+    const info = { media, clock, video, audio, damage, warnings: [...repairs, ...warnings] };
     return { info, path: read.path };
   } finally {
     finished.abort();
@@ -109,18 +113,21 @@ async function readStreams(context: Context, path: string, name: string, listing
     measureAudio(context, { path, listing }),
   ]);
 
-  const warnings: string[] = [];
+  const warnings: Warning[] = [];
   if (stream?.dolbyVisionProfile === 5) {
-    warnings.push(
-      "The video is Dolby Vision profile 5, whose colours come out wrong without Dolby's own decoding. Export it as HDR10, HLG or SDR.",
-    );
+    warnings.push({
+      code: "colours-uncertain",
+      message:
+        "The video is Dolby Vision profile 5, whose colours come out wrong without Dolby's own decoding. Export it as HDR10, HLG or SDR.",
+    });
   }
   const audio = audioStreams.flatMap(({ index, codec }, position) => {
     const timing = scan.streams.get(index);
     if (timing && decodable[position]) return [{ place: position, timing }];
-    warnings.push(
-      `Audio track ${position + 1} (${codec}) is left out: ${decodable[position] ? "it is empty" : "ffmpeg cannot decode it"}.`,
-    );
+    warnings.push({
+      code: "track-left-out",
+      message: `Audio track ${position + 1} (${codec}) is left out: ${decodable[position] ? "it is empty" : "ffmpeg cannot decode it"}.`,
+    });
     return [];
   });
   const timing = stream && scan.streams.get(stream.index);

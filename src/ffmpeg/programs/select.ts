@@ -4,6 +4,8 @@ import { pipeline } from "node:stream/promises";
 import { z } from "zod";
 import { ReelpackError, throwIfAborted, writeError } from "../../core/errors.ts";
 import { checkFile } from "../../core/files/check-file.ts";
+import { words } from "../../core/message.ts";
+import type { Warn } from "../../core/warnings.ts";
 import { type ListedStream, type Listing, listStreams } from "../listing.ts";
 import type { FfmpegContext } from "../run.ts";
 import { keepProgram, packetStride, programsIn } from "./packet-filter.ts";
@@ -20,7 +22,7 @@ interface Choice {
   program?: number;
   /** Makes a temporary folder, and gives the path of a `.ts` file in it. */
   copyPath(): Promise<string> | string;
-  warn(message: string): void;
+  warn: Warn;
 }
 
 // A broadcast repeats each programme's map at least twice a second, and the fastest carry about 8 MB a second.
@@ -60,6 +62,7 @@ export async function selectProgram(
     return { path };
   if (choice.program === undefined && programs.length > 1) {
     choice.warn(
+      "program-chosen",
       `${name} holds ${programs.length} programmes: ${describe(programs)}. Programme ${chosen.number} is used. Choose another with --program.`,
     );
   }
@@ -79,8 +82,8 @@ function chooseProgram({ streams }: Listing, programs: Program[], name: string, 
   const found = programs.find(({ number }) => number === wanted);
   if (found) return found;
   const remedy = programs.length
-    ? `Give --program one of: ${describe(programs)}`
-    : "Only transport streams have programmes: leave out --program";
+    ? words`Give --program one of: ${describe(programs)}`
+    : words`Only transport streams have programmes: leave out --program`;
   throw new ReelpackError("invalid-options", `${name} has no programme ${wanted}. ${remedy}.`);
 }
 

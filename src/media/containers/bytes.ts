@@ -2,7 +2,7 @@ import { ReelpackError } from "../../core/errors.ts";
 
 /** Bad data in our own encodes is an internal error. `verify` catches it, and reports a damaged file instead. */
 export function malformed(fault: string): ReelpackError {
-  return new ReelpackError("internal", `Cannot read the encoded media: ${fault}.`);
+  return new ReelpackError("internal", `Cannot read the encoded media: ${fault}.`, { reason: fault });
 }
 
 /** Reads big-endian fields in order, and throws rather than read past the end. */

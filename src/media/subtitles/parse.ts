@@ -1,4 +1,5 @@
 import { ReelpackError } from "../../core/errors.ts";
+import type { Warn } from "../../core/warnings.ts";
 import { parseAss } from "./ass.ts";
 import type { Cue, ParsedCues } from "./cue.ts";
 import { parseSami } from "./sami.ts";
@@ -30,8 +31,6 @@ const SAMPLE_TIMES: Record<Format, string> = {
   sami: "<SYNC Start=62500>",
   ttml: 'begin="00:01:02.500" end="00:01:04.000"',
 };
-
-type Warn = (message: string) => void;
 
 /** Detects a file's format by its content, and returns its cues in order of time. `name` is for messages. */
 export async function parseSubtitleFile(
@@ -69,9 +68,12 @@ function checkedCues({ cues, badLines, leftOut }: ParsedCues, format: Format, na
     throw new ReelpackError("invalid-subtitles", `Cannot use ${name}: ${reason}.`);
   }
   if (badLines.length > 0) {
-    onWarning?.(`Cues of ${name} are left out: the times on ${where} cannot be read, or end before they start.`);
+    onWarning?.(
+      "text-damaged",
+      `Cues of ${name} are left out: the times on ${where} cannot be read, or end before they start.`,
+    );
   }
-  if (leftOut) onWarning?.(`Part of ${name} is left out: ${leftOut}.`);
+  if (leftOut) onWarning?.("text-damaged", `Part of ${name} is left out: ${leftOut}.`);
   // ASS scripts repeat a line to draw its outline and its glow, so duplicates are dropped.
   const distinct = new Map(cues.map((cue) => [`${cue.startSeconds} ${cue.endSeconds} ${cue.text}`, cue]));
   return [...distinct.values()]

@@ -1,5 +1,6 @@
 import { ReelpackError } from "../../core/errors.ts";
 import { readTextFile } from "../../core/text/read-text.ts";
+import type { Warn } from "../../core/warnings.ts";
 import type { Cue } from "./cue.ts";
 import { MAX_SUBTITLE_BYTES, parseSubtitleFile } from "./parse.ts";
 
@@ -12,7 +13,7 @@ export interface SubtitleFileOptions {
   name?: string;
   encoding?: string;
   language?: string;
-  onWarning(message: string): void;
+  onWarning: Warn;
 }
 
 /** Reads the cues of a subtitle file, in order of time. */
@@ -22,10 +23,10 @@ export async function readSubtitleFile(path: string, options: SubtitleFileOption
   const text = await readTextFile(path, reading).catch((error: unknown) => {
     // An error with no system error as its cause is about the file's content.
     const isContent = error instanceof ReelpackError && error.code === "input-unreadable" && !error.cause;
-    throw isContent ? new ReelpackError("invalid-subtitles", error.message) : error;
+    throw isContent ? new ReelpackError("invalid-subtitles", error.wording) : error;
   });
   const { name = path } = options;
   const cues = await parseSubtitleFile(text, `the ${what} ${name}`, options);
-  if (cues.length === 0) options.onWarning(`The ${what} ${name} has no text to show.`);
+  if (cues.length === 0) options.onWarning("track-empty", `The ${what} ${name} has no text to show.`);
   return cues;
 }

@@ -3,6 +3,7 @@ import { basename, dirname, join, resolve } from "node:path";
 import { ReelpackError } from "../../core/errors.ts";
 import { isWithin } from "../../core/files/paths.ts";
 import { exists, readKeyForEncrypting, withKeyNumber } from "../../core/key-file.ts";
+import { type Wording, words } from "../../core/message.ts";
 import { asksForDrm } from "../../core/options/drm.ts";
 import { type EncryptionScheme, type EncryptionSettings, encryptionScheme } from "../../core/options/encryption.ts";
 import { checkDrm } from "./drm/check.ts";
@@ -22,7 +23,7 @@ export interface EncryptionTarget {
 const SAMPLE_CODECS = ["h264", "hevc", "aac"];
 const CODEC_NAMES: Record<string, string> = { vp9: "VP9", av1: "AV1", opus: "Opus" };
 
-const usageError = (message: string): ReelpackError => new ReelpackError("invalid-options", message);
+const usageError = (message: Wording): ReelpackError => new ReelpackError("invalid-options", message);
 
 /** Refuses, before any work and without writing, settings that could not give a playable, protected package. */
 export async function checkEncryption(settings: EncryptionSettings, target: EncryptionTarget): Promise<void> {
@@ -35,11 +36,11 @@ export async function checkEncryption(settings: EncryptionSettings, target: Encr
 
   const { keyUrl, keyFile } = settings.keyInfo ? await readKeyInfo(settings.keyInfo) : settings;
   if (scheme === "aes-128" && !keyUrl && !settings.keyProvider) {
-    throw usageError("AES-128 needs --key-url: the address from which players will fetch the key.");
+    throw usageError(words`AES-128 needs --key-url: the address from which players will fetch the key.`);
   }
   if (settings.keyRotation && !settings.keyProvider && !(keyFile?.includes("{n}") && keyUrl?.includes("{n}"))) {
     throw usageError(
-      "--key-rotation needs {n}, the key's number, in both the key's path and its URL, as in keys/{n}.key.",
+      words`--key-rotation needs {n}, the key's number, in both the key's path and its URL, as in keys/{n}.key.`,
     );
   }
   for (const secret of [keyFile, settings.cpix, settings.cpixPrivateKey]) {
@@ -53,28 +54,28 @@ export async function checkEncryption(settings: EncryptionSettings, target: Encr
 function checkSegmentScheme({ keyId, licenseUrl, pssh }: EncryptionSettings, { formats }: EncryptionTarget): void {
   if (formats.includes("dash")) {
     throw usageError(
-      "DASH players cannot decrypt AES-128, which is for HLS alone. Use --encryption cbcs or --encryption cenc, which serve both, or --format hls.",
+      words`DASH players cannot decrypt AES-128, which is for HLS alone. Use --encryption cbcs or --encryption cenc, which serve both, or --format hls.`,
     );
   }
   if (keyId || licenseUrl || pssh?.length) {
     throw usageError(
-      "--key-id, --license-url and --pssh belong to common encryption. Add --encryption cbcs or --encryption cenc.",
+      words`--key-id, --license-url and --pssh belong to common encryption. Add --encryption cbcs or --encryption cenc.`,
     );
   }
 }
 
 function checkSampleScheme(scheme: EncryptionScheme, settings: EncryptionSettings, target: EncryptionTarget): void {
   if (target.segmentType === "ts") {
-    throw usageError(`${scheme} needs fMP4 segments. Leave out --segment-type ts, or use --encryption aes-128.`);
+    throw usageError(words`${scheme} needs fMP4 segments. Leave out --segment-type ts, or use --encryption aes-128.`);
   }
   const others = new Set(target.codecs.filter((codec) => !SAMPLE_CODECS.includes(codec)));
   if (others.size > 0) {
     const names = [...others].map((codec) => CODEC_NAMES[codec] ?? codec).join(" and ");
     throw usageError(
-      `Cannot encrypt ${names} with ${scheme}. Choose H.264, HEVC and AAC, or use --encryption aes-128 for HLS.`,
+      words`Cannot encrypt ${names} with ${scheme}. Choose H.264, HEVC and AAC, or use --encryption aes-128 for HLS.`,
     );
   }
-  if (settings.keyRotation) throw usageError(`--key-rotation works with AES-128 only: ${scheme} takes one key.`);
+  if (settings.keyRotation) throw usageError(words`--key-rotation works with AES-128 only: ${scheme} takes one key.`);
   readPssh(settings.pssh);
 }
 
@@ -91,7 +92,7 @@ function checkOneSource({ keyFile, keyInfo, key, keyProvider, keyUrl, cpix, spek
     .map(([name]) => name);
   if (sources.length === 0) throw missingKey();
   if (sources.length > 1) throw usageError(`${sources.join(" and ")} each supply the key. Give one of them.`);
-  if (keyInfo && keyUrl) throw usageError("--key-info and --key-url each give the key's URL. Give one of them.");
+  if (keyInfo && keyUrl) throw usageError(words`--key-info and --key-url each give the key's URL. Give one of them.`);
 }
 
 async function checkOutside(keyFile: string, folders: readonly string[]): Promise<void> {
@@ -102,7 +103,7 @@ async function checkOutside(keyFile: string, folders: readonly string[]): Promis
     const real = await realLocation(folder);
     if (!places.some((place) => liesIn(place, real)) && !liesIn(resolve(firstPath), resolve(folder))) continue;
     throw usageError(
-      `The key ${keyFile} would lie inside ${folder}, where anyone who gets the video gets its key. Keep it elsewhere, or give --allow-key-in-output.`,
+      words`The key ${keyFile} would lie inside ${folder}, where anyone who gets the video gets its key. Keep it elsewhere, or give --allow-key-in-output.`,
     );
   }
 }

@@ -1,4 +1,5 @@
 import { ReelpackError } from "../../core/errors.ts";
+import { optionNamed, words } from "../../core/message.ts";
 import { type Box, fullBox, readBoxes } from "../../media/containers/boxes.ts";
 import { ByteReader, hex, uint } from "../../media/containers/bytes.ts";
 import { COMMON_SYSTEM_ID } from "../manifests/key-systems.ts";
@@ -18,7 +19,7 @@ export function readPssh(values: readonly (Uint8Array | string)[] = []): Pssh[] 
       if (boxes.length === 0) throw new Error("It is empty");
       return boxes.map(readBox);
     } catch (cause) {
-      const message = `Invalid option "pssh": value ${index + 1} is not a whole PSSH box. Give the box with its header, in base64 (it starts with AAA) or hex.`;
+      const message = words`Invalid option ${optionNamed("pssh")}: value ${index + 1} is not a whole PSSH box. Give the box with its header, in base64 (it starts with AAA) or hex.`;
       throw new ReelpackError("invalid-options", message, { cause });
     }
   });

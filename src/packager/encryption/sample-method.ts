@@ -1,4 +1,5 @@
 import { ReelpackError } from "../../core/errors.ts";
+import { type Wording, words } from "../../core/message.ts";
 import { hex } from "../../media/containers/bytes.ts";
 import type { SampleProtection } from "../../media/presentation.ts";
 import { asUuid, COMMON_SYSTEM_ID, FAIRPLAY_SYSTEM_ID } from "../manifests/key-systems.ts";
@@ -80,14 +81,14 @@ export class SampleMethod {
   /** Refuses options that would treat two tracks with different keys as if they had the same. */
   #checkApart(one: string, other: string): void {
     const { keyUrl, fairplayUri, adaptationSet = [] } = this.#settings;
-    const refusal = (remedy: string): ReelpackError =>
-      new ReelpackError("invalid-options", `${one} and ${other} have different keys. ${remedy}.`);
+    const refusal = (remedy: Wording): ReelpackError =>
+      new ReelpackError("invalid-options", words`${one} and ${other} have different keys. ${remedy}.`);
     if (adaptationSet.some((set) => set.includes(one) && set.includes(other))) {
-      throw refusal("A DASH adaptation set has one key, so give each its own --adaptation-set");
+      throw refusal(words`A DASH adaptation set has one key, so give each its own --adaptation-set`);
     }
-    if (keyUrl && !keyUrl.includes("{kid}")) throw refusal("Put {kid}, the key's id, in --key-url");
+    if (keyUrl && !keyUrl.includes("{kid}")) throw refusal(words`Put {kid}, the key's id, in --key-url`);
     if (this.#keys.systemIds.includes(FAIRPLAY_SYSTEM_ID) && fairplayUri && !fairplayUri.includes("{kid}")) {
-      throw refusal("Put {kid}, the key's id, in --fairplay-uri");
+      throw refusal(words`Put {kid}, the key's id, in --fairplay-uri`);
     }
   }
 }

@@ -94,6 +94,7 @@ class OpenLivePackager implements LivePackager {
     const hasOldSegments = direct.leftovers().has(STATE_PATH) && [...direct.leftovers().keys()].some(isSegment);
     if (resumeAt === 0 && settings.record && hasOldSegments) {
       onWarning(
+        "recording-not-continued",
         "An earlier recording was cut off here, and cannot be continued: its options, key or ffmpeg differ, or it cannot be read back. Its segments stay, but no manifest lists them.",
       );
     }

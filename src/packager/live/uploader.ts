@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, ReelpackError } from "../../core/errors.ts";
+import { words } from "../../core/message.ts";
 import type { Publisher } from "../publish/publisher.ts";
 import { liveMpd } from "./dash.ts";
 import { liveMaster, livePlaylist, playlistPath } from "./hls.ts";
@@ -64,10 +65,13 @@ export class Uploader {
       3 * this.#stream.grid.targetSeconds,
     );
     if (this.backlogSeconds > allowed && this.keepsAll) {
-      const message = `${where} has fallen ${allowed} s behind the stream. What it holds is kept: run the same command to go on. Use a faster connection, or fewer rungs with --heights.`;
+      const message = words`${where} has fallen ${allowed} s behind the stream. What it holds is kept: run the same command to go on. Use a faster connection, or fewer rungs with --heights.`;
       this.#onFailure(new ReelpackError("upload-failed", message));
     } else if (this.backlogSeconds > allowed) {
-      this.#options.onWarning(`${where} fell ${allowed} s behind the stream, so its viewers skip ahead.`);
+      this.#options.onWarning(
+        "upload-delayed",
+        `${where} fell ${allowed} s behind the stream, so its viewers skip ahead.`,
+      );
       this.#next = commonEnd(this.#stream) - 1;
     }
     this.#running ??= this.#run();
@@ -103,7 +107,7 @@ export class Uploader {
       } catch (error) {
         if (signal.aborted) break;
         if (error instanceof ReelpackError && error.code === "output-exists") this.#onFailure(error);
-        else onWarning(`${messageOf(error)} The stream goes on, and the upload is tried again.`);
+        else onWarning("upload-delayed", `${messageOf(error)} The stream goes on, and the upload is tried again.`);
         await sleep(RETRY_MS);
       }
     }
@@ -145,7 +149,10 @@ export class Uploader {
     for (const index of this.#stored.splice(0, this.#stored.findLastIndex((own) => own < limit) + 1)) {
       const paths = this.#stream.tracks.map((track) => track.pathOf(index));
       await Promise.all(paths.map((path) => this.#publisher.direct.remove(path))).catch(() => {
-        this.#options.onWarning(`Old segments cannot be removed from ${this.#publisher.address("")}, so they stay.`);
+        this.#options.onWarning(
+          "files-left",
+          `Old segments cannot be removed from ${this.#publisher.address("")}, so they stay.`,
+        );
       });
     }
   }

@@ -1,5 +1,6 @@
 import type { StoredFile } from "../../core/destination.ts";
 import { ReelpackError } from "../../core/errors.ts";
+import { type Wording, words } from "../../core/message.ts";
 import { isBucketRoot } from "../../storage/address.ts";
 import { claimFor, type Fingerprints, isManifest, type PackageRecord, RECORD_PATH } from "../../storage/record.ts";
 import type { RecordStore } from "../../storage/records/record-store.ts";
@@ -37,7 +38,7 @@ export async function readDestinationState(
   records: RecordStore,
   { name, job, overwrite, skipExisting, manifests = [], fingerprints, signal }: PublishRequest,
 ): Promise<DestinationState> {
-  const refuse = (reason: string): ReelpackError => new ReelpackError("output-exists", `${name} ${reason}`);
+  const refuse = (reason: Wording): ReelpackError => new ReelpackError("output-exists", words`${name} ${reason}`);
   const record = await records.read(signal);
   const { current, unfinished, previous = [] } = record ?? {};
   const isTaken = (manifest: string): boolean =>
@@ -48,7 +49,7 @@ export async function readDestinationState(
   const isRepairing = skipExisting && isSameVideo && current?.fingerprints?.join() === fingerprints.job;
   if (current && !overwrite && !isAdding && !isRepairing) {
     const what = skipExisting ? "a package that is not known to be of this source and these options" : "a package";
-    throw refuse(`already holds ${what}. Pass --overwrite to replace it, or choose another output.`);
+    throw refuse(words`already holds ${what}. Pass --overwrite to replace it, or choose another output.`);
   }
   const recorded = new Set([current?.top ?? [], current?.files ?? [], previous].flat());
   const claims = new Set(unfinished?.claims);
@@ -61,25 +62,25 @@ export async function readDestinationState(
     // A bucket is seldom empty, and its other objects are safe, because no foreign path is ever written.
     else if (isBucketRoot(name) && foreign.size < MAX_OTHER_OBJECTS) foreign.add(file.path.toLowerCase());
     else {
-      const limit = overwrite ? " --overwrite replaces only a package that Reelpack made." : "";
-      throw refuse(`is not empty: it holds ${file.path}.${limit} Choose a new or empty output.`);
+      const limit = overwrite ? words` --overwrite replaces only a package that Reelpack made.` : "";
+      throw refuse(words`is not empty: it holds ${file.path}.${limit} Choose a new or empty output.`);
     }
   }
   const blocked = manifests.find((manifest) => foreign.has(manifest.toLowerCase()));
   if (blocked && !current)
-    throw refuse(`is not empty: it holds ${blocked}, which Reelpack did not write. Choose another output.`);
+    throw refuse(words`is not empty: it holds ${blocked}, which Reelpack did not write. Choose another output.`);
   const displaces = unfinished !== undefined && unfinished.job !== job && claims.size > 0;
   if (displaces && !overwrite) {
     if (isBeingWritten(unfinished)) {
       throw refuse(
-        "is being written by another run. Wait for it, pass --overwrite to take over, or choose another output.",
+        words`is being written by another run. Wait for it, pass --overwrite to take over, or choose another output.`,
       );
     }
     // Where files cannot be listed, a manifest that was about to be sent may have arrived.
     if ([...(records.complete ? ours.keys() : claims)].some(isManifest)) {
       throw refuse(
         "holds the unfinished output of a job with another input or other options, which may have viewers already. " +
-          "Run that job again to finish it, pass --overwrite to replace it, or choose another output.",
+          words`Run that job again to finish it, pass --overwrite to replace it, or choose another output.`,
       );
     }
   }

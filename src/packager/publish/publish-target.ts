@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { extname } from "node:path";
 import { forEachLimited } from "../../core/concurrency/pool.ts";
 import { messageOf, ReelpackError, throwIfAborted } from "../../core/errors.ts";
+import type { Warn } from "../../core/warnings.ts";
 import type { Store } from "../../storage/backend.ts";
 import { CACHE_CONTROL, type CachePolicy, contentTypeOf } from "../../storage/content-type.ts";
 import {
@@ -28,7 +29,7 @@ interface TargetContext {
   job: string;
   revision: number;
   signal: AbortSignal;
-  onWarning?: (message: string) => void;
+  onWarning?: Warn;
 }
 
 /** One run's work at one destination: which files it may write, which it can skip, and which it removes at the end. */
@@ -139,7 +140,7 @@ export class PublishTarget {
     for (const path of obsolete) {
       // A manifest under a new name takes the place of the old one, whose address then stops working.
       if (isManifest(path) && written.includes(extname(path)))
-        onWarning?.(`${store.address(path)} is removed with the package that this one replaces.`);
+        onWarning?.("files-removed", `${store.address(path)} is removed with the package that this one replaces.`);
     }
     try {
       await forEachLimited([...obsolete], PARALLEL_DELETES, async (path) => {
@@ -150,7 +151,10 @@ export class PublishTarget {
     } catch (error) {
       throwIfAborted(signal);
       const [example] = [...obsolete].sort((a, b) => Number(a.includes("/")) - Number(b.includes("/")));
-      onWarning?.(`${obsolete.size} old files stay at ${store.address("")}, such as ${example}. ${messageOf(error)}`);
+      onWarning?.(
+        "files-left",
+        `${obsolete.size} old files stay at ${store.address("")}, such as ${example}. ${messageOf(error)}`,
+      );
     }
     clearInterval(this.#renewal);
     await this.#lastSave;

@@ -6,6 +6,7 @@ import { abortError, ReelpackError, throwIfAborted } from "../../core/errors.ts"
 import type { DestinationSettings, Output } from "../../core/options/destination.ts";
 import type { Lifetime } from "../../core/playable-package.ts";
 import type { Logger, Transfer } from "../../core/progress.ts";
+import { type Warn, warnTo } from "../../core/warnings.ts";
 import type { Store } from "../../storage/backend.ts";
 import type { CachePolicy } from "../../storage/content-type.ts";
 import { openStore, publishedFolders } from "../../storage/output.ts";
@@ -59,7 +60,7 @@ export interface PublishContext {
   jobKey: string;
   signal: AbortSignal;
   logger?: Logger;
-  onWarning?: (message: string) => void;
+  onWarning?: Warn;
   /** A lasting folder in which to remember what was sent to a destination that cannot list. */
   stateFolder?: string;
   /** The names of the manifests that the job will write. */
@@ -82,7 +83,7 @@ export async function openPublisher(
   const signal = AbortSignal.any([context.signal, closing.signal]);
   // Each upload under way listens, and Node warns past ten.
   setMaxListeners(0, signal);
-  const { logger, onWarning = (message) => logger?.warn?.(message) } = context;
+  const { logger, onWarning = warnTo(logger) } = context;
   const queue = new UploadQueue(settings.uploadConcurrency ?? DEFAULT_CONCURRENCY, context.onUpload);
   const main = await openStore(output, settings, { signal, logger });
   const stores = [main];

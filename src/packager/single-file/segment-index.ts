@@ -1,4 +1,5 @@
 import { ReelpackError } from "../../core/errors.ts";
+import { words } from "../../core/message.ts";
 import { box, fullBox, readBoxes } from "../../media/containers/boxes.ts";
 import { ascii, concat, uint, zeros } from "../../media/containers/bytes.ts";
 import type { Segment } from "../../media/presentation.ts";
@@ -24,7 +25,7 @@ export function segmentIndex(timescale: number, segments: readonly Segment[]): U
     // An index cannot state a gap, so a segment lasts until the next one starts.
     const duration = (segments[index + 1]?.startTicks ?? startTicks + ticks) - startTicks;
     if (bytes > MAX_REFERENCED_BYTES || duration > MAX_REFERENCED_TICKS) {
-      const message = `Segment ${index + 1} is too long for the index of a single file. Lower --segment-duration.`;
+      const message = words`Segment ${index + 1} is too long for the index of a single file. Lower --segment-duration.`;
       throw new ReelpackError("invalid-options", message);
     }
     return [...uint(4, bytes), ...uint(4, duration), ...STARTS_WITH_SAP_TYPE_1];

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { refuseConflicts } from "../../core/errors.ts";
 import { removeFolder } from "../../core/files/folders.ts";
+import { words } from "../../core/message.ts";
 import { encryptionScheme } from "../../core/options/encryption.ts";
 import type { Segment, SingleFileLayout } from "../../media/presentation.ts";
 import type { Publisher } from "../publish/publisher.ts";
@@ -13,14 +14,14 @@ export function checkSingleFile(settings: PackagerSettings, tracks: readonly Tra
   if (!settings.singleFile) return;
   const long = tracks.find(({ segmentCount }) => segmentCount > MAX_INDEXED_SEGMENTS);
   refuseConflicts([
-    [settings.segmentType === "ts", "--single-file needs fMP4 segments. Leave out --segment-type ts."],
+    [settings.segmentType === "ts", words`--single-file needs fMP4 segments. Leave out --segment-type ts.`],
     [
       encryptionScheme(settings) === "aes-128",
-      "--single-file cannot be used with AES-128, which encrypts whole files. Use --encryption cbcs or cenc.",
+      words`--single-file cannot be used with AES-128, which encrypts whole files. Use --encryption cbcs or cenc.`,
     ],
     [
       long,
-      `${long?.id} has ${long?.segmentCount} segments, and a single file can index ${MAX_INDEXED_SEGMENTS}. Raise --segment-duration.`,
+      words`${long?.id} has ${long?.segmentCount} segments, and a single file can index ${MAX_INDEXED_SEGMENTS}. Raise --segment-duration.`,
     ],
   ]);
 }

@@ -2,6 +2,7 @@ import { basename, dirname, join, parse, resolve } from "node:path";
 import { isDestination } from "../../core/destination.ts";
 import { refuseConflicts } from "../../core/errors.ts";
 import { percentDecoded } from "../../core/files/paths.ts";
+import { words } from "../../core/message.ts";
 import type { PackageOptions, Settings } from "../../core/options/package.ts";
 import { parseAddress } from "../../storage/address.ts";
 import { packageName } from "../../storage/output.ts";
@@ -13,16 +14,19 @@ export function checkBatchSettings(settings: Settings, inputs: readonly BatchInp
   const kind = output === undefined || isDestination(output) ? undefined : parseAddress(output).kind;
   const origins = new Set(inputs.flatMap(({ name }) => (/^https?:/.test(name) ? [new URL(name).origin] : [])));
   refuseConflicts([
-    [settings.subtitle?.length, "--subtitle is for one input. Put talk.fr.srt beside talk.mp4, and it goes with it."],
-    [settings.audio?.length, "--audio is for one input. Package that video by itself."],
-    [settings.keepSource, "--keep-source is for one input. Download the files first, or package each by itself."],
+    [
+      settings.subtitle?.length,
+      words`--subtitle is for one input. Put talk.fr.srt beside talk.mp4, and it goes with it.`,
+    ],
+    [settings.audio?.length, words`--audio is for one input. Package that video by itself.`],
+    [settings.keepSource, words`--keep-source is for one input. Download the files first, or package each by itself.`],
     [
       isDestination(output) || (kind === "http" && uploadMethod !== "PUT") || output === "-",
-      "This --output has no folders for several packages. Give a folder, a bucket, or a URL with --upload-method PUT.",
+      words`This --output has no folders for several packages. Give a folder, a bucket, or a URL with --upload-method PUT.`,
     ],
     [
       output === undefined && inputs.some(({ path }) => path === undefined),
-      "An input is not a local file, so there is no folder beside it. Name one with --output.",
+      words`An input is not a local file, so there is no folder beside it. Name one with --output.`,
     ],
     [
       origins.size > 1 && (sourceAuth ?? sourceHeader ?? sourceForm ?? sourceQuery),

@@ -1,4 +1,5 @@
 import { ReelpackError } from "../../core/errors.ts";
+import { words } from "../../core/message.ts";
 import type { LivePackager } from "../../packager/live/packager.ts";
 import type { PipelineContext, Tools } from "../context.ts";
 import { Encoders, type EncodingPlan } from "./encode/encoders.ts";
@@ -71,7 +72,7 @@ export class Broadcast {
         if (signal.aborted) return;
         const waitMs = pacer.tick(streamClock(), goesOn);
         if (pacer.lagSeconds > MAX_LAG_SECONDS) {
-          const message = `The encoder has fallen ${MAX_LAG_SECONDS} s behind, so ${machine.cores} cores cannot make this ladder now. Ask for less with --heights, use --preset fast, or leave out an effect. What was stored is kept: the same command goes on from it.`;
+          const message = words`The encoder has fallen ${MAX_LAG_SECONDS} s behind, so ${machine.cores} cores cannot make this ladder now. Ask for less with --heights, use --preset fast, or leave out an effect. What was stored is kept: the same command goes on from it.`;
           reject(new ReelpackError("limit-exceeded", message));
         } else if (goesOn()) setTimeout(tick, Math.ceil(waitMs));
         else resolve();
@@ -80,7 +81,10 @@ export class Broadcast {
     });
     await Promise.race([pacing, encoders.video.done, encoders.audio.done]).finally(() => (this.#goesOn = undefined));
     if (isGone())
-      warn(`The stream has ended, as its input was gone for ${reconnectWindow} s (see --reconnect-window).`);
+      warn(
+        "input-interrupted",
+        `The stream has ended, as its input was gone for ${reconnectWindow} s (see --reconnect-window).`,
+      );
     input.stop();
     pacer.end(streamClock(), limit);
     await encoders.end();

@@ -1,5 +1,6 @@
 import { z } from "zod";
-import { ReelpackError } from "../../core/errors.ts";
+import { ReelpackError, refuseConflicts } from "../../core/errors.ts";
+import { words } from "../../core/message.ts";
 import { destinationOptions } from "../../core/options/destination.ts";
 import { encryptionScheme } from "../../core/options/encryption.ts";
 import { packageOptions, type Settings } from "../../core/options/package.ts";
@@ -136,28 +137,29 @@ export async function resolveLiveSettings(options: unknown): Promise<StreamSetti
   const streamKey = process.env.REELPACK_STREAM_KEY || undefined;
   const merged: Record<string, unknown> = { streamKey, ...stored, ...Object.fromEntries(defined) };
   if (merged.output === undefined || merged.output === "-") {
-    throw new ReelpackError("invalid-options", "A live stream needs somewhere to go. Name a folder with --output.");
+    throw new ReelpackError(
+      "invalid-options",
+      words`A live stream needs somewhere to go. Name a folder with --output.`,
+    );
   }
   const own = parseOptions(liveSchema, merged);
   const others = Object.entries(merged).filter(([name]) => name === "output" || !(name in ownOptions));
   const shared = await resolveSettings(Object.fromEntries(others));
   const partSeconds = own.partDuration ?? Math.min(DEFAULTS.partSeconds, own.segmentDuration / 2);
-  const conflicts: [boolean, string][] = [
+  refuseConflicts([
     [
       own.lowLatency && own.port === undefined,
-      "Low latency needs a server that can hold a request, which a folder or a bucket cannot. Add --port.",
+      words`Low latency needs a server that can hold a request, which a folder or a bucket cannot. Add --port.`,
     ],
     [
       own.lowLatency && encryptionScheme(shared) === "aes-128",
-      "AES-128 covers a whole segment, so it cannot be sent in parts. Use --encryption cbcs, or leave out --low-latency.",
+      words`AES-128 covers a whole segment, so it cannot be sent in parts. Use --encryption cbcs, or leave out --low-latency.`,
     ],
-    [own.partDuration !== undefined && !own.lowLatency, "--part-duration is for low latency. Add --low-latency."],
-    [partSeconds > own.segmentDuration / 2, "A segment has at least two parts. Shorten --part-duration."],
-    [own.event && own.window !== undefined, "An event has no sliding window. Give --event or --window, not both."],
-    [own.host !== undefined && own.port === undefined, "--host is the address for --port. Add --port."],
-  ];
-  const conflict = conflicts.find(([holds]) => holds);
-  if (conflict) throw new ReelpackError("invalid-options", conflict[1]);
+    [own.partDuration !== undefined && !own.lowLatency, words`--part-duration is for low latency. Add --low-latency.`],
+    [partSeconds > own.segmentDuration / 2, words`A segment has at least two parts. Shorten --part-duration.`],
+    [own.event && own.window !== undefined, words`An event has no sliding window. Give --event or --window, not both.`],
+    [own.host !== undefined && own.port === undefined, words`--host is the address for --port. Add --port.`],
+  ]);
   return {
     ...own,
     output: shared.output ?? own.output,

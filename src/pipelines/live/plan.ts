@@ -39,7 +39,10 @@ export function streamFormatOf(
 ): StreamFormat {
   const notes = video?.pixelNotes?.join() ?? "";
   if (/smpte2084|arib-std-b67/.test(notes)) {
-    warn("The input is HDR, which a live stream does not tone-map, so it will look pale. Set the encoder to SDR.");
+    warn(
+      "colours-uncertain",
+      "The input is HDR, which a live stream does not tone-map, so it will look pale. Set the encoder to SDR.",
+    );
   }
   const isSmall = shortSide({ width: video?.width || raw.width, height: video?.height || raw.height }) < 720;
   return { ...raw, isBt601: /smpte170m|bt470bg/.test(notes) || (isSmall && !notes.includes("bt709")) };

@@ -1,9 +1,10 @@
+import { listWarnings, type Warnings } from "../../core/warnings.ts";
 import type { LivePackager } from "../../packager/live/packager.ts";
 import type { EncryptionReport } from "../../packager/packager.ts";
 import type { PipelineContext } from "../context.ts";
 import type { Monitor } from "./monitor.ts";
 
-export interface LiveResult {
+export interface LiveResult extends Warnings {
   /** These are absent if the stream ended before its first picture, and so nothing was written. */
   output?: string;
   hls?: string;
@@ -16,7 +17,6 @@ export interface LiveResult {
   droppedFrames: number;
   filledFrames: number;
   encryption?: EncryptionReport;
-  warnings: string[];
 }
 
 export function describeResult(
@@ -30,6 +30,7 @@ export function describeResult(
   const skipped = monitor.broadcast?.pacer.skippedFrames ?? 0;
   if (skipped > 0) {
     warn(
+      "frames-dropped",
       `The encoder fell behind, so ${skipped} frames were left out. Ask for less with --heights, or use --preset fast.`,
     );
   }
@@ -43,6 +44,6 @@ export function describeResult(
     droppedFrames,
     filledFrames,
     encryption: published?.encryption,
-    warnings,
+    ...listWarnings(warnings),
   };
 }

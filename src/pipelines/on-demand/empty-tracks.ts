@@ -16,14 +16,21 @@ export function warnOfEmptyTracks({ plan, info, extraAudio, part }: Prepared, co
     const file = extraAudio[extraIndex ?? -1];
     const name = file ? `The audio file ${file.source.name}` : `Audio track ${info.media.audio.indexOf(track) + 1}`;
     const cause = silenceCause(task, part);
-    if (cause) context.warn(`${name} comes out silent: it has no samples within ${describePart(part)}; ${cause}.`);
+    if (cause)
+      context.warn(
+        "track-empty",
+        `${name} comes out silent: it has no samples within ${describePart(part)}; ${cause}.`,
+      );
   }
   // A single picture is meant to stay for as long as the audio plays.
   if (!info.video || info.video.timing.packets === 1) return;
   const span = pictureSpan(info.video, info.clock, plan.timeline.rate);
   const cause = outsideCause(span, part.startSeconds - plan.timeline.originSeconds, part);
   if (cause)
-    context.warn(`The video comes out as a still picture: it has no frames within ${describePart(part)}; ${cause}.`);
+    context.warn(
+      "track-empty",
+      `The video comes out as a still picture: it has no frames within ${describePart(part)}; ${cause}.`,
+    );
 }
 
 function silenceCause({ source, originSeconds }: AudioTask, part: PackagedPart): string | undefined {

@@ -1,6 +1,7 @@
 import { type PackageOptions, packageOptions, type Settings } from "../../core/options/package.ts";
 import { withOptionNames } from "../../core/options/parsing/wording.ts";
 import { resolveSettings } from "../../core/options/settings.ts";
+import { listWarnings, type Warnings } from "../../core/warnings.ts";
 import { slotsFor } from "../../encode/machine.ts";
 import { splitIntoChunks } from "../../encode/plan/chunks.ts";
 import { durationOf, frameCount, secondsAt, segmentCount } from "../../encode/plan/timeline.ts";
@@ -27,7 +28,7 @@ export interface PlannedRendition
 }
 
 /** What `packageVideo` would make. */
-export interface PackagePlan {
+export interface PackagePlan extends Warnings {
   durationSeconds: number;
   /** The frames of a rung at the full rate. Absent if there is no video. */
   frames?: number;
@@ -41,7 +42,6 @@ export interface PackagePlan {
   renditions: PlannedRendition[];
   /** Times are on the package's timeline. Absent if there are none. */
   chapters?: Chapter[];
-  warnings: string[];
 }
 
 /** Measures a source and plans its package. Writes nothing outside the work folder. */
@@ -108,7 +108,7 @@ function planWith(input: Input, settings: Settings): Promise<PackagePlan> {
       sourceAudio: prepared.info.media.audio,
       renditions: [...rungs, ...audios, ...texts],
       ...(chapters.length > 0 && { chapters }),
-      warnings: context.warnings,
+      ...listWarnings(context.warnings),
     };
   });
 }

@@ -5,6 +5,7 @@ import { z } from "zod";
 import { ReelpackError } from "../../core/errors.ts";
 import { keyOf } from "../../core/hash.ts";
 import { checkLimit, LIMITS } from "../../core/limits.ts";
+import { words } from "../../core/message.ts";
 import type { Settings } from "../../core/options/package.ts";
 import type { ExtraTrack } from "../../core/options/tracks.ts";
 import { VERSION } from "../../core/version.ts";
@@ -63,12 +64,13 @@ export async function prepare(given: Source, context: PipelineContext): Promise<
     info.audio.length + (settings.audio?.length ?? 0),
     LIMITS.audioTracks,
     "audio tracks",
-    "Give fewer --audio files",
+    words`Give fewer --audio files`,
   );
   const extraAudio = [];
   for (const track of settings.audio ?? []) extraAudio.push(await openExtraAudio(track, tools, context));
   const picture = info.video?.picture;
-  if (!picture && settings.effect.length > 0) warn("The source has no video, so the effects do nothing.");
+  if (!picture && settings.effect.length > 0)
+    warn("option-unused", "The source has no video, so the effects do nothing.");
   const fetchFile = (path: string) => fetchExtraFile(path, settings, { ...tools, folder: context.work.tempFolder });
   const effects = picture ? await resolveEffects(settings.effect, { ...tools, fetchFile }, displaySize(picture)) : [];
   const encoders = picture ? await chooseEncoders(tools, settings, warn) : {};
@@ -77,7 +79,7 @@ export async function prepare(given: Source, context: PipelineContext): Promise<
   const samples = await sampleTitle(outline, { tools, path, store, provenance, cores: context.machine.cores }, warn);
   const facts = { info, samples, effects, encoders, extraAudio, provenance, runId: randomUUID() };
   const plan = makePlan(outline, facts, settings);
-  for (const warning of plan.warnings) warn(warning);
+  for (const { code, message } of plan.warnings) warn(code, message);
   if (plan.audio.length > 0) requireEncoders(tools.ffmpeg, [settings.audioCodec === "opus" ? "libopus" : "aac"]);
   checkTracks(trackSpecs(plan), settings);
   await checkEncoderOptions(tools, plan.video?.rungs ?? []);
@@ -111,8 +113,8 @@ async function measure(tools: Tools, source: Source, store: ChunkStore, key: str
 
 function accept({ damage, warnings }: SourceInfo, name: string, { settings, warn }: PipelineContext): void {
   if (damage && !settings.tolerateDamage) throw damageError(name, damage);
-  if (damage) warn(`The source is damaged: ${damage}. What decodes is packaged.`);
-  for (const warning of warnings) warn(warning);
+  if (damage) warn("source-damaged", `The source is damaged: ${damage}. What decodes is packaged.`);
+  for (const { code, message } of warnings) warn(code, message);
 }
 
 async function openExtraAudio(
@@ -130,6 +132,6 @@ async function openExtraAudio(
   const { info, path } = await readSourceInfo(tools, source, folder);
   accept(info, source.name, context);
   if (info.audio.length === 0)
-    throw new ReelpackError("input-not-media", `${source.name} has no audio. Give --audio a file that has.`);
+    throw new ReelpackError("input-not-media", words`${source.name} has no audio. Give --audio a file that has.`);
   return { ...track, identity: source.identity, info, source: { ...source, path } };
 }

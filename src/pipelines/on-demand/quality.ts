@@ -30,7 +30,10 @@ export async function measureQuality(
   const scores = new Map<string, Quality>();
   if (!plan.video || !context.settings.measureQuality) return scores;
   if (hasFunction(plan.video.effects)) {
-    context.warn("Quality is not measured: that would hand each frame to your effect function a second time.");
+    context.warn(
+      "not-measured",
+      "Quality is not measured: that would hand each frame to your effect function a second time.",
+    );
     return scores;
   }
   const task = videoTask(plan, plan.video, { first: 0, end: segmentCount(plan.timeline) }, []);

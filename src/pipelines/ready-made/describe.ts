@@ -1,4 +1,6 @@
 import { basename } from "node:path";
+import { words } from "../../core/message.ts";
+import type { Warn } from "../../core/warnings.ts";
 import type { Colour } from "../../ffmpeg/pictures/picture-filters.ts";
 import { readSequenceSet } from "../../media/containers/avc-sequence-set.ts";
 import { bodyAt, box } from "../../media/containers/boxes.ts";
@@ -54,7 +56,7 @@ export function videoCodec({ name, format }: StoredTrack): VideoDetails["codec"]
   return codec;
 }
 
-export function describePicture(video: ScannedVideo, warn: (message: string) => void): Picture {
+export function describePicture(video: ScannedVideo, warn: Warn): Picture {
   const codec = videoCodec(video);
   const entry = readSampleEntry(video.format);
   const bodyOf = (type: string): Uint8Array | undefined => entry.boxes.find((inner) => inner.type === type)?.body;
@@ -67,7 +69,10 @@ export function describePicture(video: ScannedVideo, warn: (message: string) => 
   const stated = tags ?? avc?.picture.colour ?? (hevc && readHevcColour(hevc)) ?? vpcC?.subarray(7, 10);
   const isDeepAv1 = ((bodyOf("av1C")?.[2] ?? 0) & 0x40) > 0;
   if (!stated && isDeepAv1) {
-    warn(`${basename(video.name)} has over 8 bits and no colour box (colr), so the manifests call it SDR.`);
+    warn(
+      "colours-uncertain",
+      `${basename(video.name)} has over 8 bits and no colour box (colr), so the manifests call it SDR.`,
+    );
   }
   const [primaries = 1, transfer = 1, matrix = 1] = stated ?? [];
   const [across = 1, down = 1] = pasp
@@ -76,17 +81,22 @@ export function describePicture(video: ScannedVideo, warn: (message: string) => 
   const isInterlaced = avc?.mayHaveFields === true || bodyOf("fiel")?.[0] === 2;
   if (isInterlaced) {
     warn(
+      "interlacing-left",
       `${basename(video.name)} is interlaced, which most players show with combing. "reelpack package" deinterlaces.`,
     );
   }
   if (video.hasCaptions) {
-    const remedy = 'To offer them, give them as a file with --subtitle, or use "reelpack package"';
+    const remedy = `To offer them, give them as a file with --subtitle, or use "reelpack package"`;
     warn(
+      "not-signalled",
       `The closed captions of ${basename(video.name)} stay in the video, but the manifests do not list them. ${remedy}.`,
     );
   }
   if (Math.abs(across / down - 1) > 0.01) {
-    warn(`The pixels of ${basename(video.name)} are not square, and the manifests give its stored size.`);
+    warn(
+      "not-signalled",
+      `The pixels of ${basename(video.name)} are not square, and the manifests give its stored size.`,
+    );
   }
   const { width, height } = pictureSize(entry);
   const seconds = (video.endTicks - video.startTicks) / video.format.timescale;
@@ -109,7 +119,7 @@ export function describeAudio(
   track: StoredTrack,
 ): Pick<AudioDetails, "codec" | "sampleRate" | "channels"> & { format: TrackFormat } {
   const type = entryType(track.format);
-  const remedy = 'Leave it out with --audio-tracks, or encode it with "reelpack package"';
+  const remedy = words`Leave it out with --audio-tracks, or encode it with "reelpack package"`;
   const refusal = unsupported(track.name, "its audio is neither AAC nor Opus", remedy);
   if (type !== "mp4a" && type !== "Opus") throw refusal;
   try {

@@ -4,6 +4,7 @@ import { ReelpackError } from "../../core/errors.ts";
 import { readRange } from "../../core/files/read-range.ts";
 import { keyOf } from "../../core/hash.ts";
 import { checkLimit, LIMITS } from "../../core/limits.ts";
+import { words } from "../../core/message.ts";
 import type { ExtraTrack } from "../../core/options/tracks.ts";
 import { languageTag } from "../../core/text/language.ts";
 import { labelsFromFileName } from "../../core/text/track-labels.ts";
@@ -91,7 +92,8 @@ export async function chooseTracks(
   checkLimit(video.length, LIMITS.rungs, "video renditions", "Give fewer");
   checkLimit(audio.length, LIMITS.audioTracks, "audio tracks", "Give fewer");
   for (const { obstacle } of [...video, ...audio.map(({ track }) => track)]) if (obstacle) throw obstacle;
-  if (video.length + audio.length === 0) throw new ReelpackError("invalid-options", "--audio-tracks leaves nothing.");
+  if (video.length + audio.length === 0)
+    throw new ReelpackError("invalid-options", words`--audio-tracks leaves nothing.`);
   return { video, audio };
 }
 

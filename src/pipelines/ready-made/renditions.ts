@@ -2,6 +2,8 @@ import { basename } from "node:path";
 import { ReelpackError } from "../../core/errors.ts";
 import { keyOf } from "../../core/hash.ts";
 import { checkLimit, LIMITS } from "../../core/limits.ts";
+import { words } from "../../core/message.ts";
+import type { Warn } from "../../core/warnings.ts";
 import { dynamicRange } from "../../ffmpeg/pictures/picture-filters.ts";
 import { perSecond } from "../../media/frame-rate.ts";
 import { labelTracks } from "../../media/labels.ts";
@@ -66,8 +68,8 @@ export async function layOut(
         { durationSeconds, targetSeconds, toleranceSeconds: toleranceOf(videos) },
       )
     : { cuts: Array.from({ length: Math.round(durationSeconds / targetSeconds) || 1 }, (_, n) => n * targetSeconds) };
-  if (mismatch) warn(`Some segments are longer than asked for, because ${mismatch(basename)}.`);
-  checkLimit(cuts.length, LIMITS.segments, "segments", "Raise --segment-duration");
+  if (mismatch) warn("segments-longer", `Some segments are longer than asked for, because ${mismatch(basename)}.`);
+  checkLimit(cuts.length, LIMITS.segments, "segments", words`Raise --segment-duration`);
 
   const ids = new Set<string>();
   const common = (stem: string, { boundaries }: CutTrack) => {
@@ -146,7 +148,7 @@ function cutAudio(
   originSeconds: number,
   cuts: readonly number[],
   durationSeconds: number,
-  warn: (message: string) => void,
+  warn: Warn,
 ): CutTrack {
   const { name, samples, format } = track;
   const times = samples.times.subarray(0, samples.count);
@@ -160,7 +162,7 @@ function cutAudio(
     const remedy = 'Give audio of the same length, or use "reelpack package", which pads it';
     throw new ReelpackError("unsupported", `The renditions do not align: the audio of ${name} ${extent}. ${remedy}.`);
   }
-  if (mismatch > 0.25) warn(`The audio of ${basename(name)} ${extent}.`);
+  if (mismatch > 0.25) warn("track-length", `The audio of ${basename(name)} ${extent}.`);
   const starts = cuts.map((cut) => nearestIndex(times, zeroTicks + cut * format.timescale));
   // A first packet that starts early, by half its length at most, moves the track by that much.
   const originTicks = Math.min(zeroTicks, samples.timeOf(first));

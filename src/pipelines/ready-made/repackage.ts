@@ -1,6 +1,7 @@
 import { setImmediate } from "node:timers/promises";
 import { ReelpackError, throwIfAborted } from "../../core/errors.ts";
 import { keyOf } from "../../core/hash.ts";
+import { words } from "../../core/message.ts";
 import type { Output } from "../../core/options/destination.ts";
 import type { Settings } from "../../core/options/package.ts";
 import { withOptionNames } from "../../core/options/parsing/wording.ts";
@@ -36,7 +37,7 @@ export async function repackage(
     const subtitle = [...given.filter(isSubtitle).map((path) => ({ path })), ...(settings.subtitle ?? [])];
     const media = given.filter((file) => !isSubtitle(file));
     if (settings.output === undefined)
-      throw new ReelpackError("invalid-options", "Name the destination with --output.");
+      throw new ReelpackError("invalid-options", words`Name the destination with --output.`);
     const output = resolveOutput("", settings);
     await checkOutput(output, settings, []);
     const all: Settings = { ...settings, subtitle };
@@ -87,7 +88,7 @@ async function checkLayout({ renditions }: Layout, output: Output, settings: Set
   const misfit = renditions.find(({ spec }) => spec.codec !== "h264" && spec.codec !== "aac");
   if (misfit && settings.segmentType === "ts") {
     const fault = `TS segments carry only H.264 and AAC, and it has ${misfit.spec.codec}`;
-    throw unsupported(misfit.track.name, fault, "Use --segment-type fmp4");
+    throw unsupported(misfit.track.name, fault, words`Use --segment-type fmp4`);
   }
   const specs = renditions.map(({ spec }) => spec);
   checkTracks(specs, settings);

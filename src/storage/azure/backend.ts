@@ -59,7 +59,7 @@ export async function openAzureBackend(
     },
     delete: (name, abortSignal) => blobAt(name).delete({ abortSignal }),
   };
-  return bucketBackend(key, requests, new Retrier(settings, DENIED_REMEDY, logger));
+  return bucketBackend(key, requests, new Retrier(settings, DENIED_REMEDY, logger, "azure"));
 }
 
 function fileOf({ name, properties: { contentLength: size = 0, contentMD5 }, metadata }: BlobItem): StoredFile[] {

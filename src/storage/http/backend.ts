@@ -1,6 +1,7 @@
 import { connect } from "node:net";
 import { piecesOf, readAtMost } from "../../core/concurrency/streams.ts";
 import { ReelpackError, throwIfAborted } from "../../core/errors.ts";
+import { words } from "../../core/message.ts";
 import type { SourceSettings } from "../../core/options/source.ts";
 import type { Backend, BackendContext, BackendSettings, PutDetails } from "../backend.ts";
 import { download, type Part, readContentRange } from "../requests/download.ts";
@@ -27,9 +28,9 @@ export async function openHttpBackend(
     ? new HttpClient(url, { auth: settings.sourceAuth, headers: settings.sourceHeader, fetch: settings.fetch })
     : new HttpClient(url, { auth: settings.uploadAuth, headers: settings.uploadHeader });
   const deniedRemedy = isSource
-    ? "Check --source-auth, or whether the link has expired."
-    : "Check --upload-auth and --upload-header.";
-  const retrier = new Retrier(settings, deniedRemedy, logger);
+    ? words`Check --source-auth, or whether the link has expired.`
+    : words`Check --upload-auth and --upload-header.`;
+  const retrier = new Retrier(settings, deniedRemedy, logger, "http");
   const urlOf = (path: string): URL => {
     const file = new URL(url);
     if (path)
@@ -112,7 +113,7 @@ export async function openHttpBackend(
 function partOpener(client: HttpClient, given: URL, settings: SourceSettings) {
   const { sourceForm: form, sourceQuery: query = [], sourceMethod: method = form ? "POST" : "GET" } = settings;
   if (form && method === "GET") {
-    throw new ReelpackError("invalid-options", "A GET request cannot carry a form. Use --source-query, or POST.");
+    throw new ReelpackError("invalid-options", words`A GET request cannot carry a form. Use --source-query, or POST.`);
   }
   const url = new URL(given);
   // The query is appended as text, because rewriting the existing one would break a signed address.

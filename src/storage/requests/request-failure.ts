@@ -1,4 +1,5 @@
 import { type ErrorCode, messageOf, ReelpackError } from "../../core/errors.ts";
+import type { Wording } from "../../core/message.ts";
 
 const UNREACHABLE =
   /^(ECONNREFUSED|ENOTFOUND|EHOSTUNREACH|ENETUNREACH|ConnectionRefused)$|connection refused|dns error/i;
@@ -12,7 +13,7 @@ export class RequestFailure extends Error {
   readonly kind: "temporary" | "unreachable" | "final";
   readonly status: number | undefined;
   readonly retryAfterMs: number | undefined;
-  advice: { remedy: string; code?: ErrorCode } | undefined;
+  advice: { remedy: Wording; code?: ErrorCode } | undefined;
 
   constructor(message: string, kind: RequestFailure["kind"], status?: number, retryAfterMs?: number) {
     super(message);
@@ -22,7 +23,7 @@ export class RequestFailure extends Error {
   }
 
   /** Replaces the remedy, and perhaps the error code, that would follow from the status alone. */
-  advise(remedy: string, code?: ErrorCode): this {
+  advise(remedy: Wording, code?: ErrorCode): this {
     this.advice = { remedy, code };
     return this;
   }

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { untilAborted } from "../../core/concurrency/until-aborted.ts";
-import { abortError, ReelpackError, throwIfAborted } from "../../core/errors.ts";
+import { abortError, type ErrorFields, ReelpackError, throwIfAborted } from "../../core/errors.ts";
+import { type Wording, words } from "../../core/message.ts";
 import type { RetrySettings } from "../../core/options/request.ts";
 import type { Logger } from "../../core/progress.ts";
 import { classify, RequestFailure } from "./request-failure.ts";
@@ -35,11 +36,13 @@ export interface RetriedRequest {
 export class Retrier {
   readonly #settings: RetrySettings;
   readonly #logger: Logger | undefined;
-  readonly #deniedRemedy: string;
+  readonly #deniedRemedy: Wording;
+  readonly #service: ErrorFields["service"];
   #reached = false;
   #uploadMsPerByte = 1 / 1000;
 
-  constructor(settings: RetrySettings, deniedRemedy: string, logger?: Logger) {
+  constructor(settings: RetrySettings, deniedRemedy: Wording, logger?: Logger, service?: ErrorFields["service"]) {
+    this.#service = service;
     this.#settings = settings;
     this.#deniedRemedy = deniedRemedy;
     this.#logger = logger;
@@ -100,12 +103,20 @@ export class Retrier {
     const { status, kind, advice } = cause;
     if (status === 401 || status === 403) {
       const remedy = advice?.remedy ?? this.#deniedRemedy;
-      return new ReelpackError(advice?.code ?? "access-denied", `${what} ${remedy}`, { cause });
+      return new ReelpackError(advice?.code ?? "access-denied", words`${what} ${remedy}`, {
+        cause,
+        status,
+        service: this.#service,
+      });
     }
     const remedy = kind === "temporary" ? "Run the same command again later." : "Check the address and its options.";
     const downloadCode = status === 404 || status === 410 ? "input-not-found" : "download-failed";
     const code = advice?.code ?? (direction === "upload" ? "upload-failed" : downloadCode);
-    return new ReelpackError(code, `${what} ${advice?.remedy ?? remedy}`, { cause });
+    return new ReelpackError(code, words`${what} ${advice?.remedy ?? remedy}`, {
+      cause,
+      status,
+      service: this.#service,
+    });
   }
 }
 

@@ -10,6 +10,7 @@ import {
 } from "@aws-sdk/client-s3";
 import { piecesOf } from "../../core/concurrency/streams.ts";
 import { ReelpackError } from "../../core/errors.ts";
+import { words } from "../../core/message.ts";
 import type { S3Settings } from "../../core/options/source.ts";
 import {
   type BackendContext,
@@ -28,9 +29,7 @@ import { createS3Client } from "./client.ts";
 import { explainS3Error, needsNewSignature } from "./failure.ts";
 import { uploadInParts } from "./multipart.ts";
 
-const DENIED_REMEDY =
-  "Check the AWS credentials and the region. Reading needs s3:GetObject; publishing needs s3:ListBucket, " +
-  "s3:GetObject, s3:PutObject and s3:DeleteObject. A bucket may also demand --s3-requester-pays or --s3-sse.";
+const DENIED_REMEDY = words`Check the AWS credentials and the region. Reading needs s3:GetObject; publishing needs s3:ListBucket, s3:GetObject, s3:PutObject and s3:DeleteObject. A bucket may also demand --s3-requester-pays or --s3-sse.`;
 
 export async function openS3Backend(
   { bucket, key }: BucketLocation,
@@ -102,7 +101,7 @@ export async function openS3Backend(
       if (!settings.s3Client) client.destroy();
     },
   };
-  return bucketBackend(key, requests, new Retrier(settings, DENIED_REMEDY, logger));
+  return bucketBackend(key, requests, new Retrier(settings, DENIED_REMEDY, logger, "s3"));
 }
 
 function encryptionOf({
@@ -111,5 +110,5 @@ function encryptionOf({
 }: S3Settings): Pick<PutObjectCommandInput, "ServerSideEncryption" | "SSEKMSKeyId"> {
   if (s3KmsKey === undefined) return { ServerSideEncryption: s3Sse };
   if (s3Sse !== "AES256") return { ServerSideEncryption: "aws:kms", SSEKMSKeyId: s3KmsKey };
-  throw new ReelpackError("invalid-options", "--s3-sse AES256 uses no KMS key. Leave out it or --s3-kms-key.");
+  throw new ReelpackError("invalid-options", words`--s3-sse AES256 uses no KMS key. Leave out it or --s3-kms-key.`);
 }

@@ -3,6 +3,7 @@ import { homedir } from "node:os";
 import { join } from "node:path";
 import { S3Client, type S3ClientConfig } from "@aws-sdk/client-s3";
 import { ReelpackError } from "../../core/errors.ts";
+import { words } from "../../core/message.ts";
 import type { S3Settings } from "../../core/options/source.ts";
 import { hasProxy } from "../http/proxy.ts";
 import { proxyHandler } from "./handler.ts";
@@ -28,7 +29,7 @@ export async function createS3Client(settings: S3Settings, unsigned: boolean): P
   if (settings.s3PathStyle && settings.s3VirtualHost) {
     throw new ReelpackError(
       "invalid-options",
-      "--s3-path-style and --s3-virtual-host contradict each other. Give one.",
+      words`--s3-path-style and --s3-virtual-host contradict each other. Give one.`,
     );
   }
   const { env } = process;

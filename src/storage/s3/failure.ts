@@ -1,4 +1,5 @@
 import { messageOf, ReelpackError } from "../../core/errors.ts";
+import { type Wording, words } from "../../core/message.ts";
 import { classify, field, RequestFailure } from "../requests/request-failure.ts";
 
 const LONGEST_MESSAGE = 600;
@@ -22,14 +23,16 @@ export function explainS3Error(
   const name = String(field(error, "name"));
   const said = tidy(messageOf(error));
   if (name === "CredentialsProviderError" || name === "TokenProviderError") {
-    return new ReelpackError("access-denied", credentialsMessage(said, bucket, reading));
+    return new ReelpackError("access-denied", credentialsMessage(said, bucket, reading), { service: "s3" });
   }
   if (name === "NoSuchBucket") {
     const message = `There is no bucket "${bucket}". Check its name and the endpoint.`;
-    return new ReelpackError(reading ? "input-not-found" : "output-unwritable", message);
+    return new ReelpackError(reading ? "input-not-found" : "output-unwritable", message, { service: "s3" });
   }
   if (name === "AccessControlListNotSupported") {
-    return new ReelpackError("invalid-options", `The bucket "${bucket}" takes no ACLs. Leave out --s3-acl.`);
+    return new ReelpackError("invalid-options", words`The bucket "${bucket}" takes no ACLs. Leave out --s3-acl.`, {
+      service: "s3",
+    });
   }
   const plain = classify(error);
   if (!(plain instanceof RequestFailure) || plain === error || plain.status === undefined) return plain;
@@ -59,26 +62,24 @@ function advised(failure: RequestFailure, name: string, said: string, unsigned: 
     return failure.advise(remedy, "input-unreadable");
   }
   if (name.startsWith("KMS.") || /\bkms:[A-Z]/.test(said)) {
-    const remedy =
-      "Check the KMS key (--s3-kms-key, or that of the bucket or the object): it must be enabled, be in the " +
-      "bucket's region, and allow these credentials kms:GenerateDataKey and kms:Decrypt.";
+    const remedy = words`Check the KMS key (--s3-kms-key, or that of the bucket or the object): it must be enabled, be in the bucket's region, and allow these credentials kms:GenerateDataKey and kms:Decrypt.`;
     return failure.advise(remedy, "access-denied");
   }
   if (unsigned && (failure.status === 401 || failure.status === 403)) {
-    return failure.advise("The object is missing or not public. Check its key, or leave out --s3-unsigned.");
+    return failure.advise(words`The object is missing or not public. Check its key, or leave out --s3-unsigned.`);
   }
   return failure;
 }
 
-function credentialsMessage(said: string, bucket: string, reading: boolean): string {
+function credentialsMessage(said: string, bucket: string, reading: boolean): Wording {
   if (/aws sso login|Session token not found or invalid/.test(said)) {
     return `The AWS SSO login for s3://${bucket} has expired or is missing. Run \`aws sso login\` with the same AWS_PROFILE.`;
   }
   if (!said.startsWith("Could not load credentials from any providers")) {
     return `Cannot get credentials for s3://${bucket}: ${said}. Check the AWS profile or role.`;
   }
-  const ifPublic = reading ? " For a public bucket, give --s3-unsigned." : "";
-  return `Found no credentials for s3://${bucket}. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE.${ifPublic}`;
+  const ifPublic = reading ? words` For a public bucket, give --s3-unsigned.` : "";
+  return words`Found no credentials for s3://${bucket}. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE.${ifPublic}`;
 }
 
 /** One line of limited length, without any credential that a store may have repeated. */

@@ -2,6 +2,7 @@ import { createHash } from "node:crypto";
 import { type FileHandle, open } from "node:fs/promises";
 import { ReelpackError, writing } from "../../core/errors.ts";
 import { writeRange } from "../../core/files/read-range.ts";
+import { words } from "../../core/message.ts";
 import type { Transfer } from "../../core/progress.ts";
 
 interface SpoolDetails {
@@ -66,7 +67,7 @@ export class Spool {
   #checkSize(bytes: number): void {
     const { name, maxBytes } = this.#details;
     if (bytes <= maxBytes) return;
-    const message = `${name} is larger than the limit of ${maxBytes} bytes. Raise --max-source-size.`;
+    const message = words`${name} is larger than the limit of ${maxBytes} bytes. Raise --max-source-size.`;
     throw new ReelpackError("limit-exceeded", message);
   }
 }

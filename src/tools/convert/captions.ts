@@ -18,7 +18,7 @@ export async function closedCaptionTracks(conversion: Conversion, video: Track |
   if (/26[45]|hevc|mpeg2/.test(String(video.options.c))) video.options.a53cc = 0;
   if (parts.length > 1 || !container.subtitles || !part.video) {
     const reason = parts.length > 1 ? "joins do not carry them" : `${container.name} cannot hold them`;
-    context.warn(`The closed captions are left out: ${reason}.`);
+    context.warn("track-left-out", `The closed captions are left out: ${reason}.`);
     return [];
   }
   const { stream, timing } = part.video;

@@ -7,6 +7,7 @@ import type { EffectSettings } from "../../core/options/effects.ts";
 import { withOptionNames } from "../../core/options/parsing/wording.ts";
 import { jobSignal } from "../../core/options/run.ts";
 import { progressReporter, type Transfer } from "../../core/progress.ts";
+import { type Warn, type Warning, warnInto } from "../../core/warnings.ts";
 import { type Ffmpeg, findFfmpeg } from "../../ffmpeg/find.ts";
 import { selectProgram } from "../../ffmpeg/programs/select.ts";
 import type { FfmpegContext, RunOptions } from "../../ffmpeg/run.ts";
@@ -21,8 +22,8 @@ export interface ConvertContext extends FfmpegContext {
   /** Holds temporary files, and is removed when the job ends. */
   folder: string;
   threads?: number;
-  warnings: string[];
-  warn(message: string): void;
+  warnings: Warning[];
+  warn: Warn;
   /** Of a transport stream with several programmes, it gives a copy of one. */
   open(input: Input, program?: number): Promise<Source>;
   /** A file beside the inputs, such as a cover or a watermark, by its path or address. */
@@ -44,7 +45,7 @@ export async function runConversion<Result>(
   const signal = jobSignal(settings);
   const report = progressReporter(settings.onProgress);
   const reserved: ReservedOutput[] = [];
-  const warnings: string[] = [];
+  const warnings: Warning[] = [];
   let downloaded = 0;
   await using temporary = await tempFolder("reelpack-");
   const folder = temporary.path;
@@ -52,10 +53,7 @@ export async function runConversion<Result>(
     downloaded = DOWNLOAD_SHARE;
     report("download", fraction * DOWNLOAD_SHARE, transfer);
   };
-  const warn = (message: string): void => {
-    warnings.push(message);
-    logger?.warn?.(message);
-  };
+  const warn = warnInto(warnings, logger);
   const open = inputOpener(settings, { folder, signal, logger, onProgress });
   try {
     const ffmpeg = await findFfmpeg(settings.ffmpeg);

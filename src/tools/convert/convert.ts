@@ -3,6 +3,7 @@ import { resolve } from "node:path";
 import { ReelpackError } from "../../core/errors.ts";
 import { checkLimit } from "../../core/limits.ts";
 import { parseOptions } from "../../core/options/parsing/parse.ts";
+import { listWarnings, type Warnings } from "../../core/warnings.ts";
 import { startWithEffects } from "../../ffmpeg/effects/run.ts";
 import { forStream } from "../../ffmpeg/encoders.ts";
 import { fileAddress, inputArgs as openArgs } from "../../ffmpeg/input.ts";
@@ -24,12 +25,11 @@ import { sphericalArgs, warnOfLostProjection } from "./spherical.ts";
 import { carriedTagArgs, labelArgs, labelsOf, tagArgs } from "./tags.ts";
 import { audioTracks, type Conversion, subtitleTracks, type Track, videoTrack } from "./tracks.ts";
 
-export interface ConvertResult {
+export interface ConvertResult extends Warnings {
   /** The absolute path of the file. */
   output: string;
   bytes: number;
   streams: WrittenStream[];
-  warnings: string[];
 }
 
 // ffmpeg keeps a decoder open for each joined file.
@@ -78,7 +78,7 @@ export async function convert(input: Input | readonly Input[], options: ConvertO
       output: resolve(settings.output),
       bytes: size,
       streams: tracks.map(writtenStream),
-      warnings: context.warnings,
+      ...listWarnings(context.warnings),
     };
   });
 }

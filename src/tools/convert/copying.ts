@@ -1,4 +1,5 @@
 import { ReelpackError } from "../../core/errors.ts";
+import { type Wording, words } from "../../core/message.ts";
 import { isTextSubtitle } from "../../ffmpeg/embedded-subtitles.ts";
 import { mp4TagOptions, type StreamOptions } from "../../ffmpeg/encoders.ts";
 import type { ListedStream, Listing } from "../../ffmpeg/listing.ts";
@@ -42,10 +43,10 @@ export function subtitleCodec(stream: ListedStream, container: Container): strin
   return isTextSubtitle(stream) ? container.subtitles?.[0] : undefined;
 }
 
-export function cannotCopy(kind: string, reason: string): ReelpackError {
+export function cannotCopy(kind: string, reason: Wording): ReelpackError {
   return new ReelpackError(
     "invalid-options",
-    `Cannot copy the ${kind}: ${reason}. Leave out "copy", and it is encoded.`,
+    words`Cannot copy the ${kind}: ${reason}. Leave out "copy", and it is encoded.`,
   );
 }
 

@@ -2,6 +2,7 @@ import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { ReelpackError } from "../../core/errors.ts";
 import { checkFile } from "../../core/files/check-file.ts";
+import { words } from "../../core/message.ts";
 import { fileAddress, inputArgs } from "../../ffmpeg/input.ts";
 import { type ListedStream, listStreams } from "../../ffmpeg/listing.ts";
 import { runFfmpeg } from "../../ffmpeg/run.ts";
@@ -69,7 +70,7 @@ async function extract(
   if ((await checkFile(path, "the cover art")).size > LARGEST_COVER_BYTES) {
     throw new ReelpackError(
       "limit-exceeded",
-      "The cover art is over 16 MB. Give a smaller image, or pass --strip-cover.",
+      words`The cover art is over 16 MB. Give a smaller image, or pass --strip-cover.`,
     );
   }
   return { path, name, mimeType, width, height };

@@ -1,5 +1,7 @@
 import { mkdtemp } from "node:fs/promises";
 import { join } from "node:path";
+import { words } from "../../core/message.ts";
+import { type Warning, warnInto } from "../../core/warnings.ts";
 import type { SourceTrack } from "../../ffmpeg/audio/mix.ts";
 import { copyWithOneAudioFormat } from "../../ffmpeg/audio/one-format.ts";
 import { sourceTracks } from "../../ffmpeg/audio/source-tracks.ts";
@@ -24,7 +26,7 @@ export interface Part {
   hasCaptions?: boolean;
   video?: { stream: ListedStream; picture: VideoStreamInfo; timing: StreamTiming };
   /** The choices that were made for the user, which apply only if the video is encoded. */
-  pictureWarnings: string[];
+  pictureWarnings: Warning[];
   /** The tracks that decode. */
   tracks: SourceTrack[];
   audio: ListedStream[];
@@ -37,10 +39,10 @@ export async function openPart(context: ConvertContext, input: Input, settings: 
   let { info, path } = await readSourceInfo(context, file, folder);
   if (info.damage) {
     if (!settings.tolerateDamage)
-      throw damageError(name, info.damage, "pass --tolerate-damage to convert what decodes");
-    context.warn(`${name} is damaged: ${info.damage}.`);
+      throw damageError(name, info.damage, words`pass --tolerate-damage to convert what decodes`);
+    context.warn("source-damaged", `${name} is damaged: ${info.damage}.`);
   }
-  for (const warning of info.warnings) context.warn(warning.replace("packaged", "converted"));
+  for (const { code, message } of info.warnings) context.warn(code, message);
   let listing = await listStreams(context, path, name);
   if (settings.audio && settings.audioCodec !== "copy" && info.media.audio.some((track) => track.changesFormat)) {
     const copy = join(folder, "one-format.mkv");
@@ -54,8 +56,8 @@ export async function openPart(context: ConvertContext, input: Input, settings: 
   const ends = timings.map((timing) =>
     isRenumbered ? timing.filledSeconds : timing.endSeconds - listing.startSeconds,
   );
-  const pictureWarnings: string[] = [];
-  const picture = info.video && choosePicture(info.video.picture, settings, (text) => pictureWarnings.push(text));
+  const pictureWarnings: Warning[] = [];
+  const picture = info.video && choosePicture(info.video.picture, settings, warnInto(pictureWarnings));
   return {
     pictureWarnings,
     path,

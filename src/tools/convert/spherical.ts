@@ -28,6 +28,7 @@ export async function warnOfLostProjection(
   const written = stream ? await readLayout(path, listing.format, stream) : {};
   if ((picture.projection && !written.projection) || (picture.stereo && !written.stereo)) {
     context.warn(
+      "not-signalled",
       `The output is not marked as ${picture.projection ? "360°" : "3D"} video, so players show it flat. Copy the video into MP4 or Matroska, or use a newer ffmpeg.`,
     );
   }

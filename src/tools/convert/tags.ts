@@ -31,7 +31,7 @@ export function tagArgs(context: ConvertContext, tags: Tags, container: Containe
   const lost = tags
     .filter(([name, value]) => value && stored && !stored.includes(name.toLowerCase()))
     .map(([name]) => name);
-  if (lost.length) context.warn(`${container.name} has no place for the tag ${lost.join(", ")}.`);
+  if (lost.length) context.warn("tag-lost", `${container.name} has no place for the tag ${lost.join(", ")}.`);
   // A bare AAC stream has none, but players read an ID3 tag in front of it.
   const id3 = container.muxer === "adts" && tags.length ? ["-write_id3v2", "1"] : [];
   return [...id3, ...tags.flatMap(([name, value]) => ["-metadata", `${name}=${value}`])];

@@ -1,4 +1,5 @@
 import { ReelpackError } from "../../core/errors.ts";
+import { words } from "../../core/message.ts";
 import { audioEncoding } from "../../ffmpeg/audio/encoding.ts";
 import { type Mix, mixGraph } from "../../ffmpeg/audio/mix.ts";
 import type { StreamOptions } from "../../ffmpeg/encoders.ts";
@@ -85,6 +86,7 @@ export async function videoTrack(conversion: Conversion): Promise<Track | undefi
     checkCopy(stream, container);
     if (isShort && !settings.duration)
       context.warn(
+        "track-length",
         "The copied video ends before the audio. Without --video-codec copy, its last picture is held to the end.",
       );
     const options = { c: "copy", ...tagFor(stream.codec, container) };
@@ -118,11 +120,12 @@ export function audioTracks(conversion: Conversion, rate: FrameRate | undefined)
   const reason = reasonToEncode(conversion, changes);
   if (audioCodec === "copy" && reason) throw cannotCopy("audio", reason);
   const keepsAll = container.manyTracks && parts.length === 1;
-  if (!keepsAll && all.length > 1) context.warn(`Only audio track ${all.indexOf(main) + 1} of ${all.length} is kept.`);
+  if (!keepsAll && all.length > 1)
+    context.warn("track-left-out", `Only audio track ${all.indexOf(main) + 1} of ${all.length} is kept.`);
 
   return (keepsAll ? all : [main]).map(({ source, mix: given }, position): Track => {
     const from = `0:${source.index}`;
-    if (audioCodec === "copy" && given.routes) throw cannotCopy("audio", "--audio-map needs it encoded");
+    if (audioCodec === "copy" && given.routes) throw cannotCopy("audio", words`--audio-map needs it encoded`);
     // A copied video may start at the keyframe before the clip, and then its audio must start there too.
     const mayCopy = !reason && !given.routes && (isPlain(conversion) || settings.videoCodec === "copy");
     if (audioCodec === "copy" || (!audioCodec && mayCopy && fitsAsItIs(source, parts[0].listing, container))) {
@@ -165,7 +168,10 @@ export function subtitleTracks({ context, parts, container, settings }: Conversi
   });
   if (tracks.length < all.length) {
     const reason = parts.length > 1 ? "joins do not carry them" : `${container.name} cannot hold them`;
-    context.warn(`${all.length - tracks.length} of ${all.length} subtitle tracks are left out: ${reason}.`);
+    context.warn(
+      "track-left-out",
+      `${all.length - tracks.length} of ${all.length} subtitle tracks are left out: ${reason}.`,
+    );
   }
   return tracks;
 }

@@ -4,6 +4,7 @@ import { ReelpackError } from "../../core/errors.ts";
 import { tempFolder } from "../../core/files/folders.ts";
 import { parseOptions } from "../../core/options/parsing/parse.ts";
 import type { SourceSettings } from "../../core/options/source.ts";
+import { warnTo } from "../../core/warnings.ts";
 import { damageError } from "../../ffmpeg/damage/file.ts";
 import { type Ffmpeg, findFfmpeg } from "../../ffmpeg/find.ts";
 import { inputArgs } from "../../ffmpeg/input.ts";
@@ -89,7 +90,7 @@ export async function fileSource(given: LocalFile, settings: DecodeSettings, lif
   const { path } = await selectProgram(context, given, {
     program: settings.program,
     copyPath: () => temporaryPath("programme.ts", lifetime),
-    warn: (message) => settings.logger?.warn?.(message),
+    warn: warnTo(settings.logger),
   });
   const reportDamage = (sign: string): void => {
     if (!settings.tolerateDamage) throw damageError(name, sign, "set tolerateDamage to read what there is");

@@ -63,7 +63,7 @@ export class Findings {
       if (error instanceof Fault) this.fault(error.rule, where, error.message);
       // The box reader reports bad data as an internal error, but here it means that the file is damaged.
       else if (error instanceof ReelpackError && error.code === "internal") {
-        this.fault("damaged", where, `It is not valid media: ${error.message.replace(/^.*?: /, "")}`);
+        this.fault("damaged", where, `It is not valid media: ${error.fields.reason ?? error.message}.`);
       } else throw error;
       return undefined;
     }

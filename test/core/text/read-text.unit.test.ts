@@ -8,7 +8,7 @@ import { scratch } from "../../support/scratch.ts";
 
 async function read(bytes, options = {}) {
   const warnings = [];
-  const onWarning = (message) => warnings.push(message);
+  const onWarning = (_code, message) => warnings.push(message);
   const text = await decodeText(bytes, "the file", { encodingOption: "--encoding", onWarning, ...options });
   return { text, warnings };
 }

@@ -22,7 +22,11 @@ const written = ({ routes, tracks }) =>
 
 function arranged(tracks, choices = {}) {
   const warnings = [];
-  const mixes = arrangeTracks(numbered(tracks), { isMxf: false, warn: (text) => warnings.push(text), ...choices });
+  const mixes = arrangeTracks(numbered(tracks), {
+    isMxf: false,
+    warn: (_code, text) => warnings.push(text),
+    ...choices,
+  });
   return { mixes: mixes.map(written), warnings };
 }
 
@@ -67,7 +71,9 @@ test.each([
   [{ channels: 6 }, "1.1 1.2 1.3 1.4 1.5 1.6", "taken for 5.1"],
 ])("no audible channel of an unlabelled track is dropped: %j", (track, routes, warning) => {
   const warnings = [];
-  const mix = placeChannels(asItIs(numbered([{ ...track, isUnlabelled: true }])[0]), (text) => warnings.push(text));
+  const mix = placeChannels(asItIs(numbered([{ ...track, isUnlabelled: true }])[0]), (_code, text) =>
+    warnings.push(text),
+  );
   expect([written(mix), warnings]).toEqual([routes, [expect.stringContaining(warning)]]);
 });
 
@@ -77,7 +83,7 @@ test.each([
   ["7.1", 8, 6, 0],
 ])("a downmix of %s warns only if it loses a channel", (channelLayout, channels, written, count) => {
   const warnings = [];
-  warnOfLostChannels(asItIs(numbered([{ channelLayout, channels }])[0]), written, (text) => warnings.push(text));
+  warnOfLostChannels(asItIs(numbered([{ channelLayout, channels }])[0]), written, (_code, text) => warnings.push(text));
   expect(warnings).toHaveLength(count);
 });
 

@@ -103,7 +103,9 @@ test("of SAMI's languages the one that was asked for is read, and a warning name
   const sami =
     "<SAMI><STYLE>.KRCC {lang: kr-KR;} .ENCC {Name: English; lang: en-US;}</STYLE><SYNC Start=0><P Class=KRCC>네<P Class=ENCC>Yes";
   const warnings = [];
-  expect(await read(sami, { language: "en", onWarning: (text) => warnings.push(text) })).toEqual([[0, 4, "Yes"]]);
+  expect(await read(sami, { language: "en", onWarning: (_code, text) => warnings.push(text) })).toEqual([
+    [0, 4, "Yes"],
+  ]);
   expect(await read(sami)).toEqual([[0, 4, "네"]]);
   expect(warnings).toEqual([expect.stringContaining("KRCC")]);
 });

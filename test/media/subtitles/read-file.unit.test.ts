@@ -25,7 +25,9 @@ test.each(["srt", "vtt", "ass"])("%s gives the same cues however it is saved, wh
     ]) {
       const warnings = [];
       writeFileSync(path, iconv.encode(text, encoding, { addBOM: true }));
-      expect(await readSubtitleFile(path, { onWarning: (message) => warnings.push(message) })).toEqual(TALK_CUES);
+      expect(await readSubtitleFile(path, { onWarning: (_code, message) => warnings.push(message) })).toEqual(
+        TALK_CUES,
+      );
       expect(warnings).toHaveLength(encoding === "windows-1252" ? 1 : 0);
     }
   }
@@ -55,7 +57,7 @@ test.each([
 
 test("a cue with unreadable times is left out with its line number, and does not join its neighbour", () => {
   const warnings = [];
-  const cues = parseSubtitles(`1\n${TIMES}\nKept\n\n2\n00:00:0x,000 --> 00:00:04,000\nLost\n`, "x", (m) =>
+  const cues = parseSubtitles(`1\n${TIMES}\nKept\n\n2\n00:00:0x,000 --> 00:00:04,000\nLost\n`, "x", (_code, m) =>
     warnings.push(m),
   );
   expect(cues.map(({ text }) => text)).toEqual(["Kept"]);

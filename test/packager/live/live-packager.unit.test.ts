@@ -67,7 +67,7 @@ async function open(destination, { partSeconds, run = 0, ...live } = {}) {
     jobKey: "job",
     signal: new AbortController().signal,
     stateFolder: scratch(),
-    onWarning: (message) => warnings.push(message),
+    onWarning: (_code, message) => warnings.push(message),
   });
   onTestFinished(() => packager[Symbol.asyncDispose]());
   const grid = new Grid({ frames: 4, seconds: 1 }, 2, partSeconds);

@@ -1,5 +1,6 @@
 import type { z } from "zod";
 import { ReelpackError } from "../../errors.ts";
+import { joinWords, optionNamed, type Wording, words } from "../../message.ts";
 
 /** People use these names for choices that the schemas spell otherwise. */
 const ALIASES = new Map(
@@ -18,17 +19,19 @@ export function parseOptions<Schema extends z.ZodType>(schema: Schema, options: 
   if (result.error) result = schema.safeParse(respelled(options, result.error.issues));
   if (result.success) return result.data;
   const names = "shape" in schema && schema.shape instanceof Object ? Object.keys(schema.shape) : [];
-  const faults = result.error.issues.flatMap((issue) => {
-    const path = issue.path.filter((step) => typeof step === "string").join(".");
+  const faults = result.error.issues.flatMap((issue): Wording[] => {
+    const [option, ...fields] = issue.path.filter((step) => typeof step === "string");
+    const path = [option, ...fields].join(".");
     if (issue.code === "unrecognized_keys") {
       return issue.keys.map(
         (key) => `Unknown option "${path ? `${path}.${key}` : key}"${where}.${suggestion(key, path ? [] : names)}`,
       );
     }
     const reason = issue.code === "invalid_value" ? `expected one of ${issue.values.join(", ")}` : issue.message;
-    return [path ? `Invalid option "${path}"${where}: ${reason}.` : `Invalid options${where}: ${reason}.`];
+    const subject = option ? words`option ${optionNamed(option, fields.join("."))}` : "options";
+    return [words`Invalid ${subject}${where}: ${reason}.`];
   });
-  throw new ReelpackError("invalid-options", faults.join("\n"));
+  throw new ReelpackError("invalid-options", joinWords(faults, "\n"));
 }
 
 /** Replaces refused choices that differ from a valid one only in case, in punctuation, or by being an alias. */

@@ -2,6 +2,7 @@ import { z } from "zod";
 import { ReelpackError } from "../../../core/errors.ts";
 import { keyOf } from "../../../core/hash.ts";
 import { VERSION } from "../../../core/version.ts";
+import { warningSchema } from "../../../core/warnings.ts";
 import { needsWholeRun } from "../../../ffmpeg/effects/describe.ts";
 import { type VideoTask, videoTaskSchema } from "../../plan/task.ts";
 
@@ -39,7 +40,7 @@ export const reportSchema = z.object({
   nextSegment: z.int().min(0),
   /** The frame of the whole video that encoding has come to. */
   frame: z.number().min(0),
-  warnings: z.array(z.string()),
+  warnings: z.array(warningSchema),
   /** The task stopped at a block of the source that the submitter must send again. */
   hasLostBlock: z.boolean().optional(),
 });

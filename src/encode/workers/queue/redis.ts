@@ -1,6 +1,7 @@
 import { isIP } from "node:net";
 import { Redis, type RedisOptions } from "ioredis";
 import { messageOf, ReelpackError } from "../../../core/errors.ts";
+import { words } from "../../../core/message.ts";
 
 const CONNECT_DEADLINE_MS = 10_000;
 const RECONNECT_MS = 500;
@@ -49,16 +50,16 @@ export async function connectRedis(address: string): Promise<Redis> {
     // The cause is left out, because ioredis attaches the failed command to it, including the password.
     const reason = messageOf(failure ?? error) || "the connection was refused";
     if (/^(NOAUTH|WRONGPASS|NOPERM)/.test(reason)) {
-      const message = `The Redis at ${host} refuses the user or password. Write --queue redis://user:password@host.`;
+      const message = words`The Redis at ${host} refuses the user or password. Write --queue redis://user:password@host.`;
       throw new ReelpackError("access-denied", message);
     }
     if (DEMOTED.test(reason)) {
-      const message = `The Redis at ${host} is a read-only replica. Give --queue the address of the primary.`;
+      const message = words`The Redis at ${host} is a read-only replica. Give --queue the address of the primary.`;
       throw new ReelpackError("queue-failed", message);
     }
     throw new ReelpackError(
       "queue-failed",
-      `Cannot use the Redis at ${host}: ${reason}. Start it, or correct --queue.`,
+      words`Cannot use the Redis at ${host}: ${reason}. Start it, or correct --queue.`,
     );
   } finally {
     clearTimeout(deadline);
@@ -77,7 +78,7 @@ export function hostOf(address: string): string {
   const host = URL.canParse(address) && new URL(address).host;
   if (host) return host;
   const form = "redis://user:password@host:6379, with special characters escaped";
-  throw new ReelpackError("invalid-options", `The --queue address is not valid. Write ${form}.`);
+  throw new ReelpackError("invalid-options", words`The --queue address is not valid. Write ${form}.`);
 }
 
 /** Waits for the last commands before a disconnect, unless Redis is down or too slow. */

@@ -1,4 +1,5 @@
 import { ReelpackError } from "../../../core/errors.ts";
+import { words } from "../../../core/message.ts";
 import type { RetrySettings } from "../../../core/options/request.ts";
 import type { S3Settings } from "../../../core/options/source.ts";
 import type { Logger } from "../../../core/progress.ts";
@@ -28,7 +29,7 @@ export async function openSharedStore(settings: SharedStoreSettings, signal: Abo
   const { workDir, logger } = settings;
   const address = workDir ? parseAddress(`${workDir}/${SHARED_STORE_FOLDER}`) : undefined;
   if (!workDir || !address || address.kind === "http") {
-    const message = `With --queue, give --work-dir a folder or an ${bucketSchemes()} prefix that the workers share.`;
+    const message = words`With --queue, give --work-dir a folder or an ${bucketSchemes()} prefix that the workers share.`;
     throw new ReelpackError("invalid-options", message);
   }
   const backend = await address.open(settings, { role: "shared", signal, logger });

@@ -45,7 +45,7 @@ export async function runRemoteTask(message: TaskMessage, remote: Remote, contro
     let hasLostBlock = false;
     isStoreAtFault = false;
     for await (const report of remote.dispatcher.follow({ ...message, task: restOf(task, reported) }, control.signal)) {
-      for (const warning of report.warnings) control.onWarning(warning);
+      for (const warning of report.warnings) control.onWarning(warning.code, warning.message);
       control.onFrames(Math.max(0, report.frame - (task.boundaries[0] ?? 0)));
       hasLostBlock ||= report.hasLostBlock ?? false;
       const ready = [...missing].filter(({ index }) => index >= reported && index < report.nextSegment);

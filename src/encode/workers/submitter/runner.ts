@@ -6,6 +6,7 @@ import { untilAborted } from "../../../core/concurrency/until-aborted.ts";
 import { asReelpackError, ReelpackError, throwIfAborted } from "../../../core/errors.ts";
 import { plainExtension } from "../../../core/files/paths.ts";
 import { keyOf } from "../../../core/hash.ts";
+import { words } from "../../../core/message.ts";
 import { hasFunction } from "../../../ffmpeg/effects/describe.ts";
 import type { Source } from "../../../storage/sources/source.ts";
 import type { TaskControl, TaskRunner } from "../../tasks/task-control.ts";
@@ -51,7 +52,7 @@ export interface Submission extends Pick<TaskControl, "signal" | "onSegment" | "
 export async function openQueueRunner(job: Submission): Promise<TaskRunner> {
   const { settings, source, demands, ffmpegVersion, atEnd } = job;
   if (hasFunction(demands.effects)) {
-    const message = "Your own effect function runs only in this process, and cannot go to workers. Leave out --queue.";
+    const message = words`Your own effect function runs only in this process, and cannot go to workers. Leave out --queue.`;
     throw new ReelpackError("invalid-options", message);
   }
   const store = await openSharedStore(settings, job.signal);
@@ -97,7 +98,10 @@ export async function openQueueRunner(job: Submission): Promise<TaskRunner> {
     ]);
     if (isReplaced) return;
     await removeShare(store, sharedJob.share, AbortSignal.timeout(CLEAN_UP_DEADLINE_MS)).catch(() =>
-      job.onWarning(`Some of this job's files are still in ${store.address}. Workers remove them after a day.`),
+      job.onWarning(
+        "files-left",
+        `Some of this job's files are still in ${store.address}. Workers remove them after a day.`,
+      ),
     );
   });
   const touch = (): Promise<void> => touchShare(store, sharedJob.share, signal);

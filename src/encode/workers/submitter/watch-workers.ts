@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { untilAborted } from "../../../core/concurrency/until-aborted.ts";
 import { ReelpackError } from "../../../core/errors.ts";
+import { words } from "../../../core/message.ts";
+import type { Warn } from "../../../core/warnings.ts";
 import { repeat } from "../queue/repeat.ts";
 import type { WorkerRegistry } from "../queue/worker-registry.ts";
 
@@ -14,7 +16,7 @@ export interface Watch {
   readRegistry(): Promise<WorkerRegistry>;
   /** How long a job goes on without Redis, or without any worker. */
   patienceMs: number;
-  onWarning(message: string): void;
+  onWarning: Warn;
 }
 
 /** How many tasks the workers can run at once. Throws if that is none. */
@@ -23,7 +25,7 @@ export async function awaitWorkers(watch: Watch, signal: AbortSignal): Promise<n
   for (;;) {
     const registry = await watch.readRegistry();
     if (registry.slots > 0) {
-      for (const refusal of registry.refusals) watch.onWarning(refusal);
+      for (const refusal of registry.refusals) watch.onWarning("worker-refused", refusal);
       return registry.slots;
     }
     if (performance.now() > until) throw noWorkers(watch.host, registry);
@@ -36,7 +38,7 @@ export function watchWorkers(watch: Watch, giveUp: (error: ReelpackError) => voi
   let idleLooks = 0;
   const stopLooking = repeat(LOOK_MS, async () => {
     const registry = await watch.readRegistry();
-    for (const refusal of registry.refusals) watch.onWarning(refusal);
+    for (const refusal of registry.refusals) watch.onWarning("worker-refused", refusal);
     if (registry.slots > 0) idleLooks = 0;
     else if (idleLooks * LOOK_MS >= watch.patienceMs) giveUp(noWorkers(watch.host, registry));
   });
@@ -52,7 +54,7 @@ export function watchWorkers(watch: Watch, giveUp: (error: ReelpackError) => voi
 }
 
 function noWorkers(host: string, { refusals }: WorkerRegistry): ReelpackError {
-  const remedy = 'Start one with "reelpack worker" and the same --queue and --work-dir, or leave out --queue.';
+  const remedy = words`Start one with "reelpack worker" and the same --queue and --work-dir, or leave out --queue.`;
   const cause = refusals.length > 0 ? `No worker at ${host} can take this job.` : `No worker is connected to ${host}.`;
   return new ReelpackError("queue-failed", [cause, ...refusals, remedy].join(" "));
 }

@@ -1,3 +1,4 @@
+import { words } from "../../../core/message.ts";
 import { hex } from "../../../media/containers/bytes.ts";
 import { asUuid } from "../../manifests/key-systems.ts";
 import type { ContentKey } from "../keys/keys.ts";
@@ -70,7 +71,7 @@ function readKey(element: Element, scheme: "cenc" | "cbcs", decrypt: KeyDecrypte
   const meantFor = element.getAttribute("commonEncryptionScheme")?.toLowerCase() || scheme;
   if (meantFor !== scheme) {
     if (meantFor !== "cenc" && meantFor !== "cbcs") throw providerFault(`${name} is for neither cenc nor cbcs`);
-    throw new DocumentFault(`${name} is for ${meantFor}, not ${scheme}. Give --encryption ${meantFor}`);
+    throw new DocumentFault(words`${name} is for ${meantFor}, not ${scheme}. Give --encryption ${meantFor}`);
   }
   const [secret] = select(select(element, CPIX, "Data")[0], PSKC, "Secret");
   const bytes =

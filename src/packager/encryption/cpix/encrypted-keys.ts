@@ -1,4 +1,5 @@
 import { constants, createDecipheriv, createHmac, privateDecrypt, timingSafeEqual } from "node:crypto";
+import { words } from "../../../core/message.ts";
 import { CPIX, DocumentFault, type Element, fromBase64, PSKC, providerFault, select, XML_ENCRYPTION } from "./xml.ts";
 
 // CPIX, "Key encryption and authentication in the CPIX document".
@@ -10,7 +11,7 @@ export type KeyDecrypter = (secret: Element, keyId: string) => Buffer;
 
 /** Opens the `DeliveryData` that is addressed to the private key. RSA-OAEP fails under any other key. */
 export function keyDecrypter(root: Element, privateKey: string | undefined): KeyDecrypter {
-  if (!privateKey) throw new DocumentFault("its keys are encrypted. Give --cpix-private-key");
+  if (!privateKey) throw new DocumentFault(words`its keys are encrypted. Give --cpix-private-key`);
   const unwrap = (holder: Element | undefined): Buffer | undefined => {
     const wrapped = cipherValue(holder);
     try {
@@ -40,7 +41,7 @@ export function keyDecrypter(root: Element, privateKey: string | undefined): Key
     };
   }
   throw new DocumentFault(
-    "its keys are not encrypted for --cpix-private-key. Give the key of the certificate that its provider has",
+    words`its keys are not encrypted for --cpix-private-key. Give the key of the certificate that its provider has`,
   );
 }
 

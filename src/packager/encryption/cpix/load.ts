@@ -1,5 +1,6 @@
 import { createPrivateKey } from "node:crypto";
 import { ReelpackError } from "../../../core/errors.ts";
+import { words } from "../../../core/message.ts";
 import { decodeText, readTextFile } from "../../../core/text/read-text.ts";
 import type { KeySettings } from "../keys/keys.ts";
 import { type CpixDocument, readCpix } from "./document.ts";
@@ -38,7 +39,8 @@ export async function loadDocument(
     checkAnswer(document, settings);
     return { name, ...document };
   } catch (error) {
-    if (error instanceof DocumentFault) throw new ReelpackError("invalid-key", `Cannot use ${name}: ${error.message}.`);
+    if (error instanceof DocumentFault)
+      throw new ReelpackError("invalid-key", words`Cannot use ${name}: ${error.fault}.`);
     throw error;
   }
 }

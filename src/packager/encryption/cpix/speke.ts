@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { readAtMost } from "../../../core/concurrency/streams.ts";
 import { ReelpackError, systemCode, throwIfAborted } from "../../../core/errors.ts";
+import { words } from "../../../core/message.ts";
 import { fetchOnce } from "../../../storage/http/fetch.ts";
 import { element, type XmlElement, xmlDocument } from "../../manifests/dash/xml.ts";
 import { asUuid, DRM_SYSTEM_IDS, FAIRPLAY_SYSTEM_ID, systemName } from "../../manifests/key-systems.ts";
@@ -103,7 +104,7 @@ export async function askKeyService(
     if (error instanceof ReelpackError || error instanceof DocumentFault) throw error;
     const code = systemCode(error instanceof Error ? error.cause : undefined) ?? systemCode(error);
     const reason = timeout.aborted ? `no answer in ${TIMEOUT_SECONDS} s` : (code ?? "the connection failed");
-    const message = `Cannot get the keys from the key service (${reason}). Check --speke-url, and that the service is running.`;
+    const message = words`Cannot get the keys from the key service (${reason}). Check --speke-url, and that the service is running.`;
     throw new ReelpackError("download-failed", message);
   }
 }
@@ -113,12 +114,12 @@ async function readAnswer({ status, body }: Response): Promise<Buffer> {
     await body?.cancel();
     const failure = `The key service answered with status ${status}`;
     if (status === 401 || status === 403) {
-      throw new ReelpackError("access-denied", `${failure}. Check the credentials in --speke-header.`);
+      throw new ReelpackError("access-denied", words`${failure}. Check the credentials in --speke-header.`);
     }
     const remedy =
       status >= 300 && status < 400
-        ? "Redirects are not followed, so give --speke-url the final address"
-        : "Check --speke-url, and see the service's log for the reason";
+        ? words`Redirects are not followed, so give --speke-url the final address`
+        : words`Check --speke-url, and see the service's log for the reason`;
     throw new ReelpackError("download-failed", `${failure}. ${remedy}.`);
   }
   const answer = await readAtMost(body ?? [], MAX_DOCUMENT_BYTES);

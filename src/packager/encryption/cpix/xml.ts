@@ -1,4 +1,5 @@
 import type { Element } from "@xmldom/xmldom";
+import type { Wording } from "../../../core/message.ts";
 import { parseXml } from "../../../core/text/xml.ts";
 
 export type { Element };
@@ -10,7 +11,14 @@ export const MAX_DOCUMENT_BYTES = 4 * 1024 * 1024;
 const MAX_ELEMENTS = 20_000;
 
 /** Says what is wrong with a document, in words that follow its name. It never quotes what may be a key. */
-export class DocumentFault extends Error {}
+export class DocumentFault extends Error {
+  readonly fault: Wording;
+
+  constructor(fault: Wording) {
+    super(String(fault));
+    this.fault = fault;
+  }
+}
 
 export function parseDocument(text: string): Element {
   const refusal = (fault: string): DocumentFault => {

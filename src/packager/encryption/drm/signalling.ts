@@ -1,4 +1,5 @@
 import { ReelpackError } from "../../../core/errors.ts";
+import { type Wording, words } from "../../../core/message.ts";
 import type { EncryptionSettings } from "../../../core/options/encryption.ts";
 import { hex } from "../../../media/containers/bytes.ts";
 import type { DescriptorElement, DrmSignalling } from "../../../media/presentation.ts";
@@ -39,7 +40,7 @@ export function signalSystem(
   const given: ProvidedSignalling = usersBox ? { pssh: usersBox } : provided;
   const pssh = given.pssh ?? systemBox(systemId, key);
   if (!pssh && !given.dash && !given.media) {
-    throw keyFault(key, `has no signalling for ${systemName(systemId)}. Choose the systems with --drm`);
+    throw keyFault(key, words`has no signalling for ${systemName(systemId)}. Choose the systems with --drm`);
   }
   const listed = pssh && inBase64(pssh);
   const protection = { scheme: key.scheme, keyId: hex(key.keyId), iv: key.scheme === "cbcs" ? hex(key.iv) : undefined };
@@ -57,7 +58,10 @@ export function signalSystem(
 /** Apple's authoring specification, 13.2 to 13.4: SAMPLE-AES, an skd:// address, and no IV. */
 function fairPlayTags(key: SampleKey, provided: ProvidedSignalling, uri: string | undefined): DrmSignalling["hls"] {
   if (key.scheme === "cenc") {
-    throw keyFault(key, "is for FairPlay, which cannot play cenc. Use --encryption cbcs, or choose others with --drm");
+    throw keyFault(
+      key,
+      words`is for FairPlay, which cannot play cenc. Use --encryption cbcs, or choose others with --drm`,
+    );
   }
   if (uri) {
     const tag = {
@@ -71,7 +75,8 @@ function fairPlayTags(key: SampleKey, provided: ProvidedSignalling, uri: string 
   const [media, master = media] = [provided.media, provided.master].map((tags) =>
     checked(tags, key)?.map(({ IV: _, ...attributes }) => attributes),
   );
-  if (!media || !master) throw keyFault(key, "has no address for FairPlay. Give --drm fairplay and --fairplay-uri");
+  if (!media || !master)
+    throw keyFault(key, words`has no address for FairPlay. Give --drm fairplay and --fairplay-uri`);
   return { media, master };
 }
 
@@ -80,8 +85,8 @@ function checked(tags: Tags | undefined, key: SampleKey): Tags | undefined {
   return tags?.map(({ IV, ...attributes }) => {
     const method = sampleMethodName(key.scheme);
     if (attributes.METHOD !== method) {
-      const remedy = "Change --encryption, or choose other systems with --drm";
-      throw keyFault(key, `has an HLS tag whose METHOD is not ${method}, which ${key.scheme} needs. ${remedy}`);
+      const remedy = words`Change --encryption, or choose other systems with --drm`;
+      throw keyFault(key, words`has an HLS tag whose METHOD is not ${method}, which ${key.scheme} needs. ${remedy}`);
     }
     if (attributes.KEYID && attributes.KEYID.toLowerCase() !== `0x${hex(key.keyId)}`) {
       throw keyFault(key, "has an HLS tag with the KEYID of another key. Ask its provider to correct that");
@@ -95,6 +100,6 @@ export function withKeyId(address: string, keyId: string): string {
   return address.replaceAll("{kid}", asUuid(keyId));
 }
 
-function keyFault({ keyId }: SampleKey, fault: string): ReelpackError {
-  return new ReelpackError("invalid-key", `The key with the id ${asUuid(hex(keyId))} ${fault}.`);
+function keyFault({ keyId }: SampleKey, fault: Wording): ReelpackError {
+  return new ReelpackError("invalid-key", words`The key with the id ${asUuid(hex(keyId))} ${fault}.`);
 }

@@ -3,6 +3,7 @@ import { z } from "zod";
 import { untilAborted } from "../../../core/concurrency/until-aborted.ts";
 import { ReelpackError, throwIfAborted } from "../../../core/errors.ts";
 import { readKeyForEncrypting, readOrMakeKeyFile, withKeyNumber } from "../../../core/key-file.ts";
+import { words } from "../../../core/message.ts";
 import {
   type EncryptionSettings,
   type KeyProvider,
@@ -64,8 +65,7 @@ export async function loadKeys(
 }
 
 export function missingKey(): ReelpackError {
-  const message =
-    "Encryption needs a key. Give --key-file (a random key is saved there if it is absent), --key-info, --key, --cpix or --speke-url.";
+  const message = words`Encryption needs a key. Give --key-file (a random key is saved there if it is absent), --key-info, --key, --cpix or --speke-url.`;
   return new ReelpackError("invalid-options", message);
 }
 

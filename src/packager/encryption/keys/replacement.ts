@@ -18,11 +18,11 @@ export async function warnOfKeyChanges(
     if (!earlier) continue;
     isKnown = true;
     const warning = await keyChangeWarning(earlier, encryptor?.keys ?? []);
-    if (warning) onWarning(warning);
+    if (warning) onWarning("key-changed", warning);
   }
   if (isKnown) return;
   const risk = encryptor ? "whether it has the same key" : "whether it is encrypted. This one is not";
-  onWarning(`The package that this one replaces cannot be read back, so it is not known ${risk}.`);
+  onWarning("key-changed", `The package that this one replaces cannot be read back, so it is not known ${risk}.`);
 }
 
 /** The package itself says where its keys are. A note from this machine settles what the package leaves open. */

@@ -1,4 +1,5 @@
 import { ReelpackError } from "../../../core/errors.ts";
+import { optionNamed, words } from "../../../core/message.ts";
 import type { Protection } from "../../../media/presentation.ts";
 import { groupBy } from "../group-by.ts";
 import { descriptor, type XmlElement } from "./xml.ts";
@@ -11,7 +12,7 @@ export function checkAdaptationSets(
   renditions: readonly { id: string; kind: string; codec: string }[],
 ): void {
   const refusal = (fault: string): ReelpackError =>
-    new ReelpackError("invalid-options", `Invalid option "adaptationSet": ${fault}.`);
+    new ReelpackError("invalid-options", words`Invalid option ${optionNamed("adaptationSet")}: ${fault}.`);
   const placed = new Set<string>();
   for (const group of groups) {
     const members = group.map((id) => {

@@ -1,4 +1,5 @@
 import { messageOf, ReelpackError } from "../../../core/errors.ts";
+import type { Warn } from "../../../core/warnings.ts";
 import { type FfmpegProcess, outputOf } from "../../../ffmpeg/run.ts";
 import { readFragments } from "../../../media/containers/read-fragments.ts";
 import { stableSampleEntry } from "../../../media/containers/sample-entry.ts";
@@ -17,7 +18,7 @@ export interface EncoderJob {
   /** Input to take the place of all that was written from this unit on, which a dead process has lost. */
   replacement(firstUnit: number): Buffer[];
   onSample(trackId: string, format: TrackFormat, sample: Sample): void;
-  warn(message: string): void;
+  warn: Warn;
 }
 
 /** What a process has given for one track, and the other tracks have not matched yet. */
@@ -95,7 +96,10 @@ export class Encoder {
       }
       // Ctrl-C reaches ffmpeg too, which is then started again only to complete the last segment.
       if (this.#endUnit === undefined && !/stopped from outside/.test(messageOf(error))) {
-        warn(`The ${name} encoder stopped, and was started again. ${error ? messageOf(error) : "It had hung."}`);
+        warn(
+          "encoder-restarted",
+          `The ${name} encoder stopped, and was started again. ${error ? messageOf(error) : "It had hung."}`,
+        );
       }
     }
   }

@@ -1,4 +1,5 @@
 import type { EncodingSettings, Preset } from "../../../core/options/encoding.ts";
+import type { Warn } from "../../../core/warnings.ts";
 import { ceiling } from "../../../encode/plan/rates.ts";
 import { pixels, type Size, shortSide, sizeAt, sizeWithin } from "../../../media/sizes.ts";
 
@@ -25,7 +26,7 @@ export function planLiveLadder(
   source: Size,
   framesPerSecond: number,
   choices: Choices,
-  machine: { cores: number; warn(message: string): void },
+  machine: { cores: number; warn: Warn },
 ): LiveRung[] {
   const { heights = [], rendition = [], preset } = choices;
   const { cores, warn } = machine;
@@ -48,10 +49,13 @@ export function planLiveLadder(
     const ladders = sizes.map((_, top) => stepsDown(sizes.slice(top)));
     rungs = (ladders.find(fits) ?? ladders.at(-1) ?? []).map(capped);
   } else if (!fits(rungs)) {
-    warn(`These rungs may be too much for ${cores} cores. If frames are dropped, ask for fewer, or use --preset fast.`);
+    warn(
+      "encoder-slow",
+      `These rungs may be too much for ${cores} cores. If frames are dropped, ask for fewer, or use --preset fast.`,
+    );
   }
   if (heights.some((side) => side > shortSide(source) + 1)) {
-    warn(`The input is ${shortSide(source)}p, so no rung is larger: nothing is upscaled.`);
+    warn("ladder-adjusted", `The input is ${shortSide(source)}p, so no rung is larger: nothing is upscaled.`);
   }
   const named = rungs.map((rung) => {
     const id = `${shortSide(rung)}p${rung.hasTarget ? `-${Math.round(rung.capBitsPerSecond / 1000)}k` : ""}`;

@@ -4,6 +4,8 @@ import type { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { ReelpackError } from "../../../core/errors.ts";
 import { checkFile } from "../../../core/files/check-file.ts";
+import { type Wording, words } from "../../../core/message.ts";
+import type { Warn } from "../../../core/warnings.ts";
 import { inputArgs } from "../../../ffmpeg/input.ts";
 import type { FfmpegContext } from "../../../ffmpeg/run.ts";
 import { localPath } from "../../../storage/sources/source.ts";
@@ -33,17 +35,17 @@ export interface LiveInput {
 }
 
 type InputSettings = Pick<StreamSettings, "streamKey" | "tlsCert" | "tlsKey">;
-type InputContext = FfmpegContext & { warn(message: string): void };
+type InputContext = FfmpegContext & { warn: Warn };
 
 const RETRY_MS = 500;
 // By default ffmpeg looks at five seconds of a stream before it decodes any.
 const probing = (seconds: number): string[] => ["-analyzeduration", String(seconds * 1e6)];
-const usageError = (message: string): ReelpackError => new ReelpackError("invalid-options", message);
+const usageError = (message: Wording): ReelpackError => new ReelpackError("invalid-options", message);
 
 export async function openInput(input: string, settings: InputSettings, context: InputContext): Promise<LiveInput> {
   const scheme = /^([a-z]{2,}):\/\//i.exec(input)?.[1]?.toLowerCase() ?? "file";
   if ((scheme === "rtmps") !== Boolean(settings.tlsCert) || (scheme === "rtmps") !== Boolean(settings.tlsKey)) {
-    throw usageError("An rtmps:// input needs both --tls-cert and --tls-key, and no other input takes them.");
+    throw usageError(words`An rtmps:// input needs both --tls-cert and --tls-key, and no other input takes them.`);
   }
   if (input === "-") {
     if (process.stdin.isTTY) throw usageError("Standard input is a terminal. Pipe MPEG-TS, FLV or Matroska into it.");
@@ -63,7 +65,7 @@ export async function openInput(input: string, settings: InputSettings, context:
   }
   if (scheme.startsWith("rtsp")) return camera(url);
   if (url.search || url.username) {
-    throw usageError("An address to listen on takes no query or password. Give the key with --stream-key.");
+    throw usageError(words`An address to listen on takes no query or password. Give the key with --stream-key.`);
   }
   const key = settings.streamKey ?? randomBytes(16).toString("hex");
   return scheme === "srt" ? srtListener(url, key, context) : rtmpListener(url, key, settings, context);
@@ -102,7 +104,7 @@ function camera(url: URL): LiveInput {
 }
 
 async function srtListener(url: URL, key: string, context: InputContext): Promise<LiveInput> {
-  if (key.length < 10 || key.length > 64) throw usageError("For SRT, --stream-key must have 10 to 64 characters.");
+  if (key.length < 10 || key.length > 64) throw usageError(words`For SRT, --stream-key must have 10 to 64 characters.`);
   if (!url.port) throw usageError("An srt:// address needs a port, as in srt://127.0.0.1:9000.");
   const name = `srt://${url.hostname}:${await reserveSrtPort(bareHost(url), Number(url.port), context)}`;
   const args = [...probing(1), ...srtArgs(name, key)];
@@ -133,7 +135,7 @@ async function rtmpListener(
       latest = flv;
       wake();
     },
-    onRefusal: (reason) => warn(`A connection to the RTMP port was closed: ${reason}.`),
+    onRefusal: (reason) => warn("connection-refused", `A connection to the RTMP port was closed: ${reason}.`),
   });
   const name = `${url.protocol}//${url.hostname}:${listener.port}${url.pathname.replace(/\/+$/, "") || "/live"}`;
   return {

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, ReelpackError } from "../../../core/errors.ts";
+import type { Warn } from "../../../core/warnings.ts";
 import { type ListedStream, mainVideo, parseListing } from "../../../ffmpeg/listing.ts";
 import type { LogLine } from "../../../ffmpeg/log.ts";
 import { type FfmpegContext, type FfmpegProcess, startFfmpeg } from "../../../ffmpeg/run.ts";
@@ -12,7 +13,7 @@ import { canWait, type InputKind } from "./kind.ts";
 
 export interface ReceiverContext extends FfmpegContext {
   cores: number;
-  warn(message: string): void;
+  warn: Warn;
   /** A connection has begun to give pictures. */
   onPictures(buffer: JitterBuffer, format: RawFormat, video: ListedStream | undefined): void;
   /** A frame or some audio has been put in the buffer. */
@@ -63,7 +64,7 @@ export class Receiver {
         ? `Reading ${name} broke off. ${cause}`
         : `Cannot get a picture from ${name}. ${lacksVideo ? "It has no video, which a live stream needs." : cause}${ADVICE[kind]}`;
       const isListener = kind === "rtmp" || kind === "srt";
-      if (this.connections > 0 || isListener) this.#context.warn(message);
+      if (this.connections > 0 || isListener) this.#context.warn("input-interrupted", message);
       else throw new ReelpackError(kind === "rtsp" ? "input-unreadable" : "input-not-media", message);
     }
   }
@@ -85,7 +86,7 @@ export class Receiver {
       onLog: (line) => {
         if (lines.length < MAX_LISTING_LINES) lines.push(line);
         if (line.text.includes(", Closed Captions"))
-          warn("The input has closed captions, which a live stream leaves out.");
+          warn("track-left-out", "The input has closed captions, which a live stream leaves out.");
         if (!line.text.startsWith("Stream mapping")) return;
         const listing = parseListing(lines);
         this.video = listing && mainVideo(listing);

@@ -2,6 +2,8 @@ import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, ReelpackError, systemCode } from "../../../core/errors.ts";
+import { words } from "../../../core/message.ts";
+import type { Warn } from "../../../core/warnings.ts";
 import { type FfmpegContext, runFfmpeg } from "../../../ffmpeg/run.ts";
 
 // ffmpeg is the listener. It is started anew this often, so that one left by a killed run frees the port.
@@ -19,10 +21,10 @@ export function srtArgs(address: string, passphrase: string): string[] {
 export async function reserveSrtPort(
   host: string,
   port: number,
-  context: FfmpegContext & { warn(message: string): void },
+  context: FfmpegContext & { warn: Warn },
 ): Promise<number> {
   if (!/^\s*srt\s*$/m.test(String(await runFfmpeg(context, ["-protocols"])))) {
-    const message = `The ffmpeg at ${context.ffmpeg.path} was built without SRT. Give one that has it with --ffmpeg, or use rtmp://.`;
+    const message = words`The ffmpeg at ${context.ffmpeg.path} was built without SRT. Give one that has it with --ffmpeg, or use rtmp://.`;
     throw new ReelpackError("ffmpeg-incapable", message);
   }
   for (let waited = 0; ; waited++) {
@@ -38,7 +40,7 @@ export async function reserveSrtPort(
         const message = `Cannot listen for a publisher on ${host}:${port}: ${isInUse ? "the port is in use" : messageOf(cause)}. Give a free port and an address of this machine.`;
         throw new ReelpackError("access-denied", message, { cause });
       }
-      context.warn(`The UDP port ${port} is in use. Waiting ${LISTEN_SECONDS} s for it.`);
+      context.warn("port-in-use", `The UDP port ${port} is in use. Waiting ${LISTEN_SECONDS} s for it.`);
     } finally {
       socket.close();
     }

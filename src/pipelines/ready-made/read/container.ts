@@ -34,7 +34,7 @@ export async function readContainer(parts: FilePart[], name: string, context: Re
 export function asDamage(error: unknown, name: string): unknown {
   if (error instanceof RangeError) return damaged(name, "its index or a header is incomplete");
   if (!(error instanceof ReelpackError) || error.code !== "internal") return error;
-  return damaged(name, error.message.replace(/^.*?: |\.$/g, ""));
+  return damaged(name, error.fields.reason ?? error.message);
 }
 
 async function readAdts(bytes: JoinedFiles, name: string, { folder, signal }: ReadContext): Promise<StoredTrack[]> {

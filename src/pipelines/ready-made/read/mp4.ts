@@ -1,6 +1,7 @@
 import { basename } from "node:path";
 import { checkLimit, LIMITS } from "../../../core/limits.ts";
 import { languageTag } from "../../../core/text/language.ts";
+import type { Warn } from "../../../core/warnings.ts";
 import {
   BOX_HEADER_BYTES,
   bodyAt,
@@ -20,8 +21,6 @@ const LARGEST_INDEX_BYTES = 512 * 1024 * 1024;
 const ONE_16_16 = 0x10000;
 const TEXT_HANDLERS = ["sbtl", "subt", "text", "clcp"];
 const SHOWN_TYPES = /^[ -~\xa9]{4}$/;
-
-type Warn = (message: string) => void;
 
 /** Indexes the video and audio tracks of an MP4 or MOV file, whether it is fragmented or not. */
 export function readMp4(bytes: JoinedFiles, name: string, warn: Warn): StoredTrack[] {
@@ -81,6 +80,7 @@ function readMovie(
     const handler = handlerOf(bodyAt(trak, "mdia"));
     if (TEXT_HANDLERS.includes(handler)) {
       warn(
+        "track-left-out",
         `The subtitles or chapters inside ${basename(name)} are left out. Give subtitles as files, with --subtitle.`,
       );
     }
@@ -141,6 +141,9 @@ function applyEdits(track: StoredTrack, elst: Uint8Array, movieTimescale: number
   track.firstShownTicks = edit.start;
   const hiddenSeconds = (samples.span().end - samples.lastTicks - edit.start) / format.timescale - edit.seconds;
   if (edit.seconds > 0 && hiddenSeconds > 0.01) {
-    warn(`The edit list of ${basename(name)} hides its last ${hiddenSeconds.toFixed(2)} s, which the package shows.`);
+    warn(
+      "track-length",
+      `The edit list of ${basename(name)} hides its last ${hiddenSeconds.toFixed(2)} s, which the package shows.`,
+    );
   }
 }

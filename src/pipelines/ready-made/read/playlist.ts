@@ -4,6 +4,7 @@ import { checkFile } from "../../../core/files/check-file.ts";
 import { checkLimit, LIMITS } from "../../../core/limits.ts";
 import { languageTag } from "../../../core/text/language.ts";
 import { readTextFile } from "../../../core/text/read-text.ts";
+import type { Warn } from "../../../core/warnings.ts";
 import type { TrackDescription } from "../../../media/labels.ts";
 import { printedTime } from "../../packaged-part.ts";
 import type { FilePart } from "./joined-files.ts";
@@ -32,11 +33,7 @@ export interface ListedPackage {
 }
 
 /** Lists the files of a local, clear, finished HLS package, from a master playlist or a media playlist. */
-export async function readPlaylist(
-  path: string,
-  name: string,
-  warn: (message: string) => void,
-): Promise<ListedPackage> {
+export async function readPlaylist(path: string, name: string, warn: Warn): Promise<ListedPackage> {
   const lines = await readLines(path, name);
   const variants: { path: string; bandwidth: number }[] = [];
   const audio = new Map<string, TrackDescription>();
@@ -59,7 +56,10 @@ export async function readPlaylist(
     } else if (TYPE === "AUDIO") hasMuxedRendition = true;
     else if (URI) {
       const remedy = TYPE === "SUBTITLES" ? " Give it as a file, with --subtitle." : "";
-      warn(`The ${TYPE?.toLowerCase()} rendition "${NAME}" of ${basename(name)} is left out.${remedy}`);
+      warn(
+        "track-left-out",
+        `The ${TYPE?.toLowerCase()} rendition "${NAME}" of ${basename(name)} is left out.${remedy}`,
+      );
     }
   }
   if (variants.length === 0) return { variants: [await readSegments(path, name)], audio: [], usesMuxedAudio: true };

@@ -1,5 +1,6 @@
 import { ReelpackError } from "../../../core/errors.ts";
 import { checkLimit } from "../../../core/limits.ts";
+import { type Wording, words } from "../../../core/message.ts";
 import type { TrackFormat } from "../../../media/containers/track.ts";
 import { printedTime } from "../../packaged-part.ts";
 import type { JoinedFiles } from "./joined-files.ts";
@@ -82,8 +83,12 @@ export function damaged(name: string, fault: string, seconds?: number): Reelpack
   return new ReelpackError("input-damaged", `${name} is damaged${when}: ${fault}. Copy or encode it again.`);
 }
 
-export function unsupported(name: string, fault: string, remedy = 'Encode it with "reelpack package"'): ReelpackError {
-  return new ReelpackError("unsupported", `Cannot repackage ${name}: ${fault}. ${remedy}.`);
+export function unsupported(
+  name: string,
+  fault: string,
+  remedy: Wording = 'Encode it with "reelpack package"',
+): ReelpackError {
+  return new ReelpackError("unsupported", words`Cannot repackage ${name}: ${fault}. ${remedy}.`);
 }
 
 export function encrypted(name: string): ReelpackError {

@@ -3,6 +3,7 @@ import { setImmediate } from "node:timers/promises";
 import { throwIfAborted } from "../../../core/errors.ts";
 import { checkLimit } from "../../../core/limits.ts";
 import { languageTag } from "../../../core/text/language.ts";
+import type { Warn } from "../../../core/warnings.ts";
 import { ByteReader } from "../../../media/containers/bytes.ts";
 import {
   programStreams,
@@ -34,7 +35,7 @@ export interface ReadContext {
   /** Holds the samples of streams that cannot be read in place. */
   folder: string;
   signal: AbortSignal;
-  warn(message: string): void;
+  warn: Warn;
 }
 
 interface Stream {
@@ -171,7 +172,10 @@ class Demuxer {
     if (!Output) {
       if (METADATA_TYPES.includes(type)) return;
       const subject = `A stream of ${basename(this.#name)} (type 0x${type.toString(16)})`;
-      this.#context.warn(`${subject} is left out, as it is neither H.264 nor AAC. "reelpack package" can encode it.`);
+      this.#context.warn(
+        "track-left-out",
+        `${subject} is left out, as it is neither H.264 nor AAC. "reelpack package" can encode it.`,
+      );
       return;
     }
     let language: string | undefined;

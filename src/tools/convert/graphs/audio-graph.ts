@@ -1,3 +1,4 @@
+import type { Warn } from "../../../core/warnings.ts";
 import { arrangeTracks, placeChannels, warnOfLostChannels } from "../../../ffmpeg/audio/arrange.ts";
 import { isLossless } from "../../../ffmpeg/audio/encoding.ts";
 import { asItIs, type Mix, mixGraph, type SourceTrack, titleOf } from "../../../ffmpeg/audio/mix.ts";
@@ -14,8 +15,6 @@ export interface PartAudio {
   mix: Mix;
   source: ListedStream;
 }
-
-type Warn = (message: string) => void;
 
 /** A forced copy takes the tracks as they are. */
 export function audioOf({ tracks, listing }: Part, { audioMap, audioCodec }: ConvertSettings, warn: Warn): PartAudio[] {

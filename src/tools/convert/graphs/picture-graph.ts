@@ -37,7 +37,7 @@ export async function pictureGraph(
   context: ConvertContext,
   { parts, model, clip, container, effects: given }: Request,
 ): Promise<PictureGraph> {
-  for (const warning of new Set(parts.flatMap((part) => part.pictureWarnings))) context.warn(warning);
+  for (const { code, message } of parts.flatMap((part) => part.pictureWarnings)) context.warn(code, message);
   const isGif = container.muxer === "gif";
   const format = outputFormatOf(model.picture, isGif);
   const effects = await resolveEffects(given, context, format);

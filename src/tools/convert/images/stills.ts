@@ -127,8 +127,10 @@ async function draw(
 
   const found = await readPicture(context, { path, name, listing }, stream);
   // A still has no motion to lose, so there is nothing to say of deinterlacing it.
-  const picture = choosePicture(found, { eye: settings.eye, deinterlace: settings.deinterlace ?? "auto" }, (text) =>
-    context.warn(text),
+  const picture = choosePicture(
+    found,
+    { eye: settings.eye, deinterlace: settings.deinterlace ?? "auto" },
+    context.warn,
   );
   const rgb = outputFormatOf(picture, true);
   const fit = width || height ? [{ name: "resize" as const, mode: "fit" as const, width, height }] : [];

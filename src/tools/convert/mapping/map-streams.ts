@@ -3,6 +3,7 @@ import { basename, resolve } from "node:path";
 import { ReelpackError } from "../../../core/errors.ts";
 import { checkFile } from "../../../core/files/check-file.ts";
 import { parseOptions } from "../../../core/options/parsing/parse.ts";
+import { listWarnings, type Warnings } from "../../../core/warnings.ts";
 import { forStream } from "../../../ffmpeg/encoders.ts";
 import { fileAddress } from "../../../ffmpeg/input.ts";
 import { startFfmpeg } from "../../../ffmpeg/run.ts";
@@ -18,9 +19,8 @@ import { clippedSubtitles, type MappedInput, openMappedInput, selectStream } fro
 import { type MappingOptions, mappingSchema, type OutputSettings } from "./options.ts";
 import { streamOptions } from "./streams.ts";
 
-export interface MappingResult {
-  outputs: Omit<ConvertResult, "warnings">[];
-  warnings: string[];
+export interface MappingResult extends Warnings {
+  outputs: Omit<ConvertResult, keyof Warnings>[];
 }
 
 /** Writes chosen streams of several inputs to several outputs, in one run of ffmpeg. */
@@ -54,7 +54,7 @@ export async function mapStreams(options: MappingOptions): Promise<MappingResult
       outputs.push({ output: resolve(wanted.output), bytes: (await stat(file.partialPath)).size, streams });
       await file.commit();
     }
-    return { outputs, warnings: context.warnings };
+    return { outputs, ...listWarnings(context.warnings) };
   });
 }
 

@@ -64,9 +64,7 @@ export async function streamOptions(
     // Silence fills the offset, since formats such as WAV and MP3 have no way to state one.
     return { ...options, filter: [...audioFromZero({ trim }), filter].join() };
   }
-  const picture = choosePicture(await readPicture(context, input, source), { deinterlace: "auto" }, (text) =>
-    context.warn(text),
-  );
+  const picture = choosePicture(await readPicture(context, input, source), { deinterlace: "auto" }, context.warn);
   const format = outputFormatOf(picture);
   const end = forEncoder(format, format);
   return {

@@ -1,4 +1,5 @@
 import { ReelpackError } from "../../../core/errors.ts";
+import { warnTo } from "../../../core/warnings.ts";
 import { arrangeTracks, placeChannels } from "../../../ffmpeg/audio/arrange.ts";
 import { measureAudio } from "../../../ffmpeg/audio/measure.ts";
 import { asItIs, type Mix, type SourceTrack } from "../../../ffmpeg/audio/mix.ts";
@@ -25,7 +26,7 @@ export async function chooseMix(
       const listed = { number: place + 1, index, codec, channels, channelLayout, language, title: metadata.title };
       return { ...listed, ...findings.get(index) };
     });
-  const warn = (message: string): void => context.logger?.warn?.(message.replaceAll("--audio-map", "audioMap"));
+  const warn = warnTo(context.logger);
   const isMxf = file.listing.format === "mxf";
   const mixes = wanted ? tracks.map(asItIs) : arrangeTracks(tracks, { audioMap, isMxf, warn });
   const mix = mixes.find((each) => each.tracks.some((track) => track.index === index)) ?? mixes[0];

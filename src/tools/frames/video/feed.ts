@@ -1,4 +1,5 @@
 import { ReelpackError } from "../../../core/errors.ts";
+import { warnTo } from "../../../core/warnings.ts";
 import { type ListedStream, mainVideo } from "../../../ffmpeg/listing.ts";
 import { decoderArgs } from "../../../ffmpeg/normalise.ts";
 import { choosePicture } from "../../../ffmpeg/pictures/picture-choices.ts";
@@ -204,7 +205,7 @@ export class VideoFeed implements Feed<VideoFrame, Uint8Array> {
     const { file, name, context } = this.source;
     if (!file || !this.stream || (this.stream.width && isImage(file.listing))) return undefined;
     const found = await readPicture(context, { ...file, name }, this.stream);
-    return choosePicture(found, this.#target, (message) => context.logger?.warn?.(message));
+    return choosePicture(found, this.#target, warnTo(context.logger));
   }
 }
 

@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { createServer, type Server, type Socket } from "node:net";
 import { PassThrough, type Readable } from "node:stream";
 import { messageOf, ReelpackError, systemCode } from "../../../../core/errors.ts";
+import { words } from "../../../../core/message.ts";
 import { RtmpSession } from "./session.ts";
 
 export interface RtmpSettings {
@@ -65,7 +66,7 @@ async function createTlsServer(pem: { cert: Buffer; key: Buffer }, accept: (sock
     server.maxConnections = 8 * MAX_UNPROVEN_CONNECTIONS;
     return server.on("tlsClientError", (_, socket) => socket.destroy());
   } catch (cause) {
-    const message = `Cannot use --tls-cert and --tls-key: ${messageOf(cause)}. Give a certificate and its unencrypted key, both in PEM.`;
+    const message = words`Cannot use --tls-cert and --tls-key: ${messageOf(cause)}. Give a certificate and its unencrypted key, both in PEM.`;
     throw new ReelpackError("invalid-options", message, { cause });
   }
 }
