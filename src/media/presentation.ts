@@ -1,19 +1,61 @@
 import type { TrackRole } from "../core/text/track-labels.ts";
 
-/** The one model from which HLS and DASH are both written. Every figure in it is measured from the segments. */
+/** The one model from which HLS and DASH are both written, on demand and live. The package's record stores it. */
 export interface Presentation {
+  /** They play one after another. On demand there is one, and a join has several. */
+  periods: [Period, ...Period[]];
+  segmentType: "fmp4" | "ts";
+  title?: string;
+  /** The poster's path. */
+  poster?: string;
+  /** Their times count from the start of the first period. */
+  chapters?: Chapter[];
+}
+
+/** A stretch of time with one set of renditions. An id may recur in other periods, but a path may not. */
+export interface Period {
   video: VideoRendition[];
   audio: AudioRendition[];
   text: TextRendition[];
   thumbnails?: Thumbnails;
-  chapters?: Chapter[];
-  segmentType: "fmp4" | "ts";
+  /** In order of time. */
+  events?: TimelineEvent[];
+  /** The time in the segments at which the period starts, if it is not 0. Cues of subtitles are on that clock too. */
+  offsetSeconds?: number;
+  /** When the period's start was on the air, in milliseconds since 1970. */
+  dateMs?: number;
 }
 
 export interface Chapter {
   startSeconds: number;
   endSeconds: number;
   title: string;
+}
+
+/** An event's time counts from the start of its period. */
+export type TimelineEvent = AdBreak | TimedMetadata;
+
+/** HLS marks each end of a break at the nearest segment boundary. */
+export interface AdBreak {
+  kind: "break";
+  /** SCTE 35's event id, of 32 bits. It may recur. */
+  id: number;
+  startSeconds: number;
+  /** The real length. 0 marks a place to insert. It is absent while the end is unknown. */
+  durationSeconds?: number;
+  /** The length that the opening cue announced. */
+  plannedSeconds?: number;
+  /** The `splice_info_section` that opens the break, in base64. */
+  out: string;
+  /** The one that closes it. */
+  in?: string;
+}
+
+export interface TimedMetadata {
+  kind: "id3";
+  startSeconds: number;
+  /** A whole ID3v2 tag, in base64. */
+  data: string;
 }
 
 export interface Segment {
@@ -23,6 +65,8 @@ export interface Segment {
   bytes: number;
   /** Video only: how many bytes from the start hold the first keyframe, before any whole-segment encryption. */
   keyframeBytes?: number;
+  /** Set only if the name does not follow from the rendition's `segmentPath`. */
+  path?: string;
 }
 
 export interface Rendition {
@@ -36,6 +80,12 @@ export interface Rendition {
   /** `$Number$` in it stands for the segment's number, from 1. */
   segmentPath: string;
   segments: Segment[];
+  /** The index, from 0, that names the first of `segments`. It is above 0 once a live window has moved on. */
+  firstIndex?: number;
+  /** The encoder's cap. The manifests of an open period state it, because they come before the media. */
+  declaredBitsPerSecond?: number;
+  /** Its segments carry the period's timed metadata, or will. */
+  carriesMetadata?: boolean;
   /** Set if the whole rendition is one file, which `initPath` and `segmentPath` then both name. */
   singleFile?: SingleFileLayout;
   protection?: Protection;
@@ -52,15 +102,45 @@ export function numbered(template: string, index: number): string {
   return template.replaceAll("$Number$", String(index + 1));
 }
 
+/** The path of the file that holds `segments[position]`. */
+export function segmentPathOf(
+  { segments, segmentPath, firstIndex = 0 }: Pick<Rendition, "segments" | "segmentPath" | "firstIndex">,
+  position: number,
+): string {
+  return segments[position]?.path ?? numbered(segmentPath, firstIndex + position);
+}
+
+/** The video and audio of every period. */
+export function renditionsOf({ periods }: Pick<Presentation, "periods">): (VideoRendition | AudioRendition)[] {
+  return periods.flatMap(({ video, audio }) => [...video, ...audio]);
+}
+
 export interface VideoRendition extends Rendition, VideoDetails {}
 export interface AudioRendition extends Rendition, AudioDetails {}
 
+export const VIDEO_CODECS = ["h264", "hevc", "vp9", "av1"] as const;
+export const AUDIO_CODECS = ["aac", "opus", "ac3", "eac3", "flac", "mp3"] as const;
+
 export interface VideoDetails {
-  codec: "h264" | "hevc" | "vp9" | "av1";
+  codec: (typeof VIDEO_CODECS)[number];
+  /** The size in stored pixels. */
   width: number;
   height: number;
+  /** The shape of a pixel, if it is not square. */
+  pixelAspect?: { width: number; height: number };
   frameRate: { frames: number; seconds: number };
   range: "SDR" | "PQ" | "HLG";
+  /** Some segment has leading pictures that refer to the segment before it. */
+  hasOpenGops?: boolean;
+  /** Dolby Vision over a base layer that `codecs` and `range` describe, such as `dvh1.08.07` with the brand `db4h`. */
+  dolbyVision?: { codecs: string; brand: string };
+  /** The closed captions within the samples. */
+  captions?: InbandCaptions[];
+}
+
+export interface InbandCaptions extends Labels {
+  /** `CC1` to `CC4` for CEA-608, and `SERVICE1` to `SERVICE63` for CEA-708. */
+  channel: string;
 }
 
 export interface Labels {
@@ -72,18 +152,24 @@ export interface Labels {
 }
 
 export interface AudioDetails extends Labels {
-  codec: "aac" | "opus";
-  /** Renditions made from one source track, such as stereo and surround, share this number. */
+  codec: (typeof AUDIO_CODECS)[number];
+  /** Renditions of one source track share this number. Those that differ only in bitrate are one track that adapts. */
   track: number;
   sampleRate: number;
   channels: number;
+  /** The complexity index of E-AC-3 with Atmos (ETSI TS 103 420). */
+  atmosComplexity?: number;
 }
 
 export interface TextRendition extends Labels {
   id: string;
-  /** One WebVTT file for the whole programme. */
+  /** One WebVTT file for the whole period or, with `segments`, a template that has `$Number$`. */
   path: string;
+  /** Of all its files together. */
   bytes: number;
+  /** Their ticks are milliseconds. */
+  segments?: Segment[];
+  firstIndex?: number;
 }
 
 export interface Thumbnails {

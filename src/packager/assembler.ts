@@ -42,9 +42,13 @@ export class Assembler {
   presentation(tracks: readonly TrackSpec[], figuresOf: (id: string) => Figures): Presentation {
     const renditions = tracks.map((track) => ({ ...track, ...this.addressing(track), ...figuresOf(track.id) }));
     return {
-      video: renditions.filter((rendition) => rendition.kind === "video"),
-      audio: renditions.filter((rendition) => rendition.kind === "audio"),
-      text: [],
+      periods: [
+        {
+          video: renditions.filter((rendition) => rendition.kind === "video"),
+          audio: renditions.filter((rendition) => rendition.kind === "audio"),
+          text: [],
+        },
+      ],
       segmentType: this.#settings.segmentType,
     };
   }

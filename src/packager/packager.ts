@@ -66,6 +66,13 @@ export function checkTracks(tracks: readonly TrackSpec[], settings: PackagerSett
   checkSingleFile(settings, tracks);
 }
 
+function withExtras(
+  measured: Presentation,
+  { text, thumbnails, events, ...whole }: Omit<Extras, "files">,
+): Presentation {
+  return { ...measured, ...whole, periods: [{ ...measured.periods[0], text, thumbnails, events }] };
+}
+
 interface Track {
   spec: TrackSpec;
   /** The segments by index. One is `undefined` while it waits for room in the upload queue. */
@@ -134,7 +141,7 @@ class OpenPackager implements Packager {
     const { assembler, encryptor } = this.#ready();
     const measured = assembler.presentation(this.#specs(), (id) => this.#measure(id));
     const { files: extraFiles, ...extras } = extrasOf(measured);
-    const files = [...extraFiles, ...manifestFiles({ ...measured, ...extras }, assembler, settings)];
+    const files = [...extraFiles, ...manifestFiles(withExtras(measured, extras), assembler, settings)];
     await noteKeys(this.#publisher, encryptor, measured, stateFolder);
     for (const file of files) if (file.lifetime === "immutable") await this.addFile(file);
     await this.#publisher.commit(files.filter(({ lifetime }) => lifetime === "mutable"));
@@ -154,7 +161,7 @@ class OpenPackager implements Packager {
   playable(estimates: (trackId: string) => Figures, fetchRun: FetchRun, { files, ...extras }: Extras): PlayablePackage {
     if (this.#trackFiles) throw new Error("Single files cannot be played before they are whole");
     const { assembler } = this.#ready();
-    const presentation = { ...assembler.presentation(this.#specs(), estimates), ...extras };
+    const presentation = withExtras(assembler.presentation(this.#specs(), estimates), extras);
     return playablePackage(presentation, files, fetchRun, assembler, this.#options);
   }
 

@@ -1,6 +1,6 @@
 import { asReelpackError } from "../core/errors.ts";
 import type { PlayablePackage } from "../core/playable-package.ts";
-import type { Presentation } from "../media/presentation.ts";
+import { type Presentation, renditionsOf } from "../media/presentation.ts";
 import type { Assembler } from "./assembler.ts";
 import { manifestFiles } from "./manifests/files.ts";
 import type { FetchRun, PackageFile, PackagerOptions } from "./types.ts";
@@ -18,7 +18,7 @@ export function playablePackage(
   const files = new Map([...manifests, ...extraFiles].map((file) => [file.path, file]));
 
   async function read(path: string, signal?: AbortSignal): Promise<Uint8Array | undefined> {
-    for (const { id, initPath, segmentPath, segments } of [...presentation.video, ...presentation.audio]) {
+    for (const { id, initPath, segmentPath, segments } of renditionsOf(presentation)) {
       if (path === initPath) return assembler.init(id, (await fetchRun(id, undefined, signal)).format);
       const [before = "", after = ""] = segmentPath.split("$Number$");
       const number = path.startsWith(before) && path.endsWith(after) ? path.slice(before.length, -after.length) : "";

@@ -4,7 +4,7 @@ import type { ManifestSettings } from "../core/options/package.ts";
 import type { Lifetime, PlayablePackage } from "../core/playable-package.ts";
 import type { Warn } from "../core/warnings.ts";
 import type { SampleRun } from "../media/containers/track.ts";
-import type { AudioDetails, Presentation, Rendition, VideoDetails } from "../media/presentation.ts";
+import type { AudioDetails, Period, Presentation, Rendition, VideoDetails } from "../media/presentation.ts";
 import type { EncryptionReport } from "./encryption/report.ts";
 import type { PublishContext } from "./publish/publisher.ts";
 
@@ -62,7 +62,8 @@ export interface PackageFile {
 }
 
 /** What a package has besides video and audio. Its mutable `files` are written only once all media has arrived. */
-export type Extras = Pick<Presentation, "text" | "thumbnails" | "chapters"> & { files: PackageFile[] };
+export type Extras = Pick<Period, "text" | "thumbnails" | "events"> &
+  Pick<Presentation, "chapters" | "title" | "poster"> & { files: PackageFile[] };
 
 /** What is known of a track's segments: measured once they exist, and estimated before. */
 export type Figures = Pick<Rendition, "codecs" | "timescale" | "segments" | "singleFile">;

@@ -4,7 +4,7 @@ import type { TrackRole } from "../core/text/track-labels.ts";
 import { VERSION } from "../core/version.ts";
 import type { Media } from "../ffmpeg/probe/media.ts";
 import { perSecond } from "../media/frame-rate.ts";
-import type { Presentation, Rendition } from "../media/presentation.ts";
+import type { Period, Rendition } from "../media/presentation.ts";
 import { averageBitsPerSecond, peakBitsPerSecond } from "../packager/packager.ts";
 import { printable } from "../storage/address.ts";
 import type { PipelineContext } from "./context.ts";
@@ -72,9 +72,9 @@ export interface AnalysisFacts {
   options?: Record<string, unknown>;
 }
 
-export function analyse(presentation: Presentation, facts: AnalysisFacts, context: PipelineContext): Analysis {
+export function analyse(period: Period, facts: AnalysisFacts, context: PipelineContext): Analysis {
   const { mediaInfo: _, ...media } = facts.media;
-  const video = presentation.video.map((rendition): RenditionReport => {
+  const video = period.video.map((rendition): RenditionReport => {
     const { id, codec, width, height } = rendition;
     const quality = facts.quality.get(id);
     const predictedVmaf = facts.predictedVmaf?.get(id);
@@ -92,11 +92,11 @@ export function analyse(presentation: Presentation, facts: AnalysisFacts, contex
       ...(predictedVmaf !== undefined && { predictedVmaf }),
     };
   });
-  const audio = presentation.audio.map((rendition): RenditionReport => {
+  const audio = period.audio.map((rendition): RenditionReport => {
     const { id, codec, channels, sampleRate, language, name, isDefault, role } = rendition;
     return { id, type: "audio", codec, ...figures(rendition), channels, sampleRate, language, name, isDefault, role };
   });
-  const text = presentation.text.map(({ id, bytes, language, name, isDefault, role }): RenditionReport => {
+  const text = period.text.map(({ id, bytes, language, name, isDefault, role }): RenditionReport => {
     return { id, type: "text", codec: "webvtt", bytes, segments: 1, language, name, isDefault, role };
   });
   // Warnings name the user's files as they were typed, and those paths must not be published.

@@ -41,7 +41,7 @@ export async function finishPackage(
   let analysis!: Analysis;
   const { output, hls, dash, thumbnails, chapters, encryption, files } = await packager
     .finish((measured) => {
-      analysis = analyse({ ...measured, text: extras.text }, facts, context);
+      analysis = analyse({ ...measured.periods[0], text: extras.text }, facts, context);
       if (!context.settings.analysis) return extras;
       const bytes = Buffer.from(`${JSON.stringify(analysis, null, 2)}\n`);
       return { ...extras, files: [...extras.files, { path: ANALYSIS, bytes, lifetime: "mutable" }] };

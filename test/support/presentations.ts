@@ -24,6 +24,7 @@ export function sound(id, bitsPerSecond, changes = {}) {
   const labels = { name: "English", language: "en", isDefault: true };
   return {
     ...rendition(id, bitsPerSecond),
+    codec: "aac",
     codecs: "mp4a.40.2",
     track: 0,
     sampleRate: 48000,
@@ -45,9 +46,14 @@ export function subtitles(id, changes = {}) {
   };
 }
 
-export function presentationOf(changes = {}) {
+export function periodOf(changes = {}) {
   const video = [rung(720, 2_000_000), rung(360, 400_000)];
-  return { video, audio: [sound("en", 128_000)], text: [], segmentType: "fmp4", ...changes };
+  return { video, audio: [sound("en", 128_000)], text: [], ...changes };
+}
+
+/** One period, with these changes to it or to the whole. */
+export function presentationOf({ segmentType = "fmp4", chapters, title, ...changes } = {}) {
+  return { periods: [periodOf(changes)], segmentType, chapters, title };
 }
 
 /** English in stereo and 5.1, and German in stereo alone. */

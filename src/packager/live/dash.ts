@@ -34,7 +34,7 @@ export function liveMpd(stream: LiveStream, span: Span, mode: MpdMode): string {
   const delaySeconds = isChunked
     ? HOLD_BACK_PARTS * grid.seconds(grid.partFrames)
     : HOLD_BACK_SEGMENTS * grid.segmentSeconds;
-  const last = presentation.video[0]?.segments.at(-1);
+  const last = presentation.periods[0].video[0]?.segments.at(-1);
   const endSeconds = last ? (last.startTicks + last.ticks) / grid.clockOf("video").timescale : 0;
 
   const [period] = named(mpd, "Period");

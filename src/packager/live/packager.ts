@@ -151,7 +151,9 @@ class OpenLivePackager implements LivePackager {
     if (recording) {
       await noteKeys(publisher, this.#encryptor, recording, stateFolder);
       // Where an earlier run's keyframes end is not known.
-      const iframePlaylists = recording.video.every(({ segments }) => segments[0]?.keyframeBytes !== undefined);
+      const iframePlaylists = recording.periods[0].video.every(
+        ({ segments }) => segments[0]?.keyframeBytes !== undefined,
+      );
       const files = manifestFiles(recording, stream.assembler, { ...settings, iframePlaylists });
       for (const { path, bytes, lifetime } of files) if (lifetime === "immutable") await publisher.put(path, bytes);
       top = files.filter(({ lifetime }) => lifetime === "mutable");

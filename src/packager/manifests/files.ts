@@ -16,7 +16,8 @@ export function manifestFiles(
   assembler: Assembler,
   { format, hlsName, dashName, baseUrl, allowCache, iframePlaylists, adaptationSet }: PackagerSettings,
 ): PackageFile[] {
-  const { video, audio, text, thumbnails, chapters = [] } = presentation;
+  const { chapters = [] } = presentation;
+  const [{ video, audio, text, thumbnails }] = presentation.periods;
   const files: PackageFile[] = [];
   const add = (path: string, content: string, lifetime: Lifetime) =>
     files.push({ path, bytes: Buffer.from(content), lifetime });

@@ -1,4 +1,4 @@
-import type { Presentation, Rendition } from "../../media/presentation.ts";
+import type { Period, Presentation, Rendition } from "../../media/presentation.ts";
 
 type Timed = Pick<Rendition, "timescale" | "segments">;
 
@@ -7,9 +7,13 @@ export function renditionSeconds({ segments, timescale }: Timed): number {
 }
 
 /** The length of the video, or else of the audio. Audio comes in whole packets, so it may run on a little. */
-export function presentationSeconds({ video, audio }: Presentation): number {
+export function periodSeconds({ video, audio }: Period): number {
   const leading: Rendition[] = video.length > 0 ? video : audio;
   return leading.length > 0 ? Math.min(...leading.map(renditionSeconds)) : 0;
+}
+
+export function presentationSeconds({ periods }: Presentation): number {
+  return periods.reduce((total, period) => total + periodSeconds(period), 0);
 }
 
 export function longestSegmentSeconds(renditions: readonly Timed[]): number {

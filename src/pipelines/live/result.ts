@@ -25,7 +25,7 @@ export function describeResult(
   { warnings, warn }: PipelineContext,
 ): LiveResult {
   const { seconds, droppedFrames, filledFrames } = monitor.status();
-  const [recorded] = published?.recording?.video ?? [];
+  const [recorded] = published?.recording?.periods[0].video ?? [];
   const last = recorded?.segments.at(-1);
   const skipped = monitor.broadcast?.pacer.skippedFrames ?? 0;
   if (skipped > 0) {

@@ -165,7 +165,7 @@ test("a run that follows a killed one goes on after its segments, even if one ru
   expect(packager.earlierFormat).toBe("stored");
   await play(6);
   const { recording } = await packager.finish(Infinity);
-  for (const { segments, segmentPath } of recording.video) {
+  for (const { segments, segmentPath } of recording.periods[0].video) {
     expect(segments.map(({ startTicks }) => startTicks / 8000)).toEqual([0, 1, 2, 3, 4, 5, 6]);
     const stored = segments.map((_, index) => destination.files.get(segmentPath.replace("$Number$", index + 1)).length);
     expect(segments.map(({ bytes }) => bytes)).toEqual(stored);

@@ -38,7 +38,7 @@ async function earlierKeys(files: PublishedFiles, stateFolder: string): Promise<
 export async function noteKeys(
   publisher: Publisher,
   encryptor: Encryptor | undefined,
-  { video, audio }: Presentation,
+  { periods: [{ video, audio }] }: Presentation,
   stateFolder: string,
 ): Promise<void> {
   const keys = encryptor?.keys ?? [];

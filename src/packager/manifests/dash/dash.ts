@@ -36,7 +36,7 @@ export function dashManifest(presentation: Presentation, settings: DashSettings 
 
 /** The MPD before it is printed. A live stream's is made from it. */
 export function staticMpd(presentation: Presentation, { baseUrl, adaptationSets = [] }: DashSettings): XmlElement {
-  const { video, audio, text, thumbnails } = presentation;
+  const [{ video, audio, text, thumbnails }] = presentation.periods;
   const renditions = [...video, ...audio];
   const seconds = presentationSeconds(presentation);
   const videoGroups = intoSets(video, adaptationSets, ({ codec, range }) => `${codec} ${range}`);

@@ -45,7 +45,7 @@ const IFRAMES = "-iframes";
 const HEAVIEST_START_BITS_PER_SECOND = 2_500_000;
 
 export function hlsPlaylists(presentation: Presentation, settings: HlsSettings): HlsPlaylists {
-  const { video, audio, text } = presentation;
+  const [{ video, audio, text }] = presentation.periods;
   const targetSeconds = targetDuration([...video, ...audio]);
   const shared = { ...settings, targetSeconds };
   const pathOf = (id: string, suffix = ""): string => `${id}/${settings.version}${suffix}.m3u8`;
@@ -72,7 +72,8 @@ export function hlsPlaylists(presentation: Presentation, settings: HlsSettings):
 }
 
 function masterPlaylist(master: Master, indexed: readonly VideoRendition[]): string {
-  const { video, audio, text, chapters = [] } = master.presentation;
+  const { chapters = [] } = master.presentation;
+  const [{ video, audio, text }] = master.presentation.periods;
   const groups = audioGroups(plainFirst(audio));
   const rungs = video.length > 0 ? startingRungFirst(video) : [undefined];
   return playlist([
@@ -133,7 +134,7 @@ function variant(master: Master, rung: VideoRendition | undefined, group: AudioG
   const main = rung ?? members.find(({ isDefault }) => isDefault) ?? members[0];
   if (!main) return [];
   const textRate =
-    (Math.max(0, ...presentation.text.map(({ bytes }) => bytes)) * 8) / presentationSeconds(presentation);
+    (Math.max(0, ...presentation.periods[0].text.map(({ bytes }) => bytes)) * 8) / presentationSeconds(presentation);
   const total = (rateOf: (rendition: Rendition) => number): number =>
     Math.ceil((rung ? rateOf(rung) : 0) + Math.max(0, ...members.map((member) => rateOf(member))) + textRate);
   const streamInf = tag("STREAM-INF", {
@@ -143,7 +144,7 @@ function variant(master: Master, rung: VideoRendition | undefined, group: AudioG
     ...(rung && pictureAttributes(rung)),
     "FRAME-RATE": rung && (rung.frameRate.frames / rung.frameRate.seconds).toFixed(3),
     AUDIO: group && quoted(group.id),
-    SUBTITLES: presentation.text.length > 0 && quoted(SUBTITLE_GROUP),
+    SUBTITLES: presentation.periods[0].text.length > 0 && quoted(SUBTITLE_GROUP),
     // Captions are taken out of the video. Without this, Apple's players would still offer a track of them.
     "CLOSED-CAPTIONS": rung && "NONE",
   });
