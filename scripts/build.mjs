@@ -45,7 +45,7 @@ if (!existsSync(dist) || !existsSync(stamp) || statSync(stamp).mtimeMs < changed
 
 /** The CLI is bundled because loading some 300 modules one by one takes longer than a fully cached job. */
 async function bundleCli() {
-  const inlined = ["zod", "commander"];
+  const inlined = ["zod", "commander", "leven", "p-queue"];
   const { dependencies, optionalDependencies, peerDependencies } = JSON.parse(
     readFileSync(join(root, "package.json"), "utf8"),
   );
@@ -68,8 +68,16 @@ async function bundleCli() {
       js: 'import { createRequire as requireFrom } from "node:module"; const require = requireFrom(import.meta.url);',
     },
   });
-  const licences = inlined.map(
-    (name) => `${name}\n\n${readFileSync(join(root, "node_modules", name, "LICENSE"), "utf8")}`,
-  );
+  const licenceOf = (name) => {
+    const folder = join(root, "node_modules", name);
+    return readFileSync(
+      join(
+        folder,
+        readdirSync(folder).find((file) => /^license/i.test(file)),
+      ),
+      "utf8",
+    );
+  };
+  const licences = [...inlined, "eventemitter3", "p-timeout"].map((name) => `${name}\n\n${licenceOf(name)}`);
   writeFileSync(join(outdir, "LICENSES.txt"), licences.join("\n"));
 }

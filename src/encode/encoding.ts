@@ -1,5 +1,6 @@
+import { randomUUID } from "node:crypto";
 import { setMaxListeners } from "node:events";
-import { Pool } from "../core/concurrency/pool.ts";
+import PQueue from "p-queue";
 import { asReelpackError, ReelpackError, throwIfAborted } from "../core/errors.ts";
 import { words } from "../core/message.ts";
 import type { Warn } from "../core/warnings.ts";
@@ -39,7 +40,10 @@ export class Encoding {
   readonly #resources: EncodingResources;
   readonly #stop = new AbortController();
   readonly #signal: AbortSignal;
-  readonly #pools: Record<"video" | "audio" | "urgent", Pool>;
+  readonly #pools: Record<"video" | "audio" | "urgent", PQueue>;
+  /** For each task that has not started, by its tag: moves it to the front of its queue. */
+  readonly #waiting = new Map<unknown, () => void>();
+  #urgency = 0;
   readonly #work = new Map<unknown, Promise<void>>();
   readonly #meter: WorkMeter;
   #chunks: Chunk[] = [];
@@ -52,9 +56,9 @@ export class Encoding {
     this.#signal = AbortSignal.any([resources.signal, this.#stop.signal]);
     setMaxListeners(0, this.#signal);
     this.#pools = {
-      video: new Pool(resources.runner.slots),
-      audio: new Pool(resources.cores),
-      urgent: new Pool(resources.cores),
+      video: new PQueue({ concurrency: resources.runner.slots }),
+      audio: new PQueue({ concurrency: resources.cores }),
+      urgent: new PQueue({ concurrency: resources.cores }),
     };
   }
 
@@ -120,7 +124,7 @@ export class Encoding {
     const rung = video?.rungs.find((each) => each.id === id);
     if (!video || !rung) throw new Error(`There is no rendition ${id}`);
     const chunk = this.#chunks.find(({ first, end }) => index >= first && index < end);
-    this.#pools.video.moveToFront(chunk);
+    this.#hurry(chunk);
     if (rung.encoder === "copy") return this.#startWhole(video, rung);
     if (!canSplit(video)) return this.#work.has(chunk) ? chunk : this.#startWhole(video, rung);
 
@@ -131,12 +135,12 @@ export class Encoding {
       await this.#runHere(task, "urgent");
     });
     // The newest request goes first, because a viewer who asked earlier may have moved on.
-    this.#pools.urgent.moveToFront(tag);
+    this.#hurry(tag);
     return tag;
   }
 
   #startAudio(task: AudioTask): unknown {
-    this.#pools.audio.moveToFront(task);
+    this.#hurry(task);
     const priority = this.#resources.hasViewers ? "background" : "normal";
     return this.#launch(task, this.#pools.audio, () =>
       this.#controlled([task], { priority, threads: 1 }, (control) => this.#resources.runAudio(task, control)),
@@ -145,7 +149,7 @@ export class Encoding {
 
   #startWhole(video: VideoPlan, rung: Rung): unknown {
     const task = videoTask(this.#plan, video, { first: 0, end: segmentCount(this.#plan.timeline) }, [rung]);
-    return this.#launch(rung, new Pool(1), () => this.#runHere(task, "normal"));
+    return this.#launch(rung, new PQueue({ concurrency: 1 }), () => this.#runHere(task, "normal"));
   }
 
   async #runChunk(video: VideoPlan, chunk: Chunk, rungs: readonly Rung[]): Promise<void> {
@@ -155,7 +159,7 @@ export class Encoding {
     if (first === undefined || end === undefined) return;
     const lacking = rungs.filter((rung) => this.segments.lacks(rung, { first, end }));
     const task = videoTask(this.#plan, video, { first, end }, lacking);
-    const isLast = this.#pools.video.waiting === 0;
+    const isLast = this.#pools.video.size === 0;
     const threads = threadsFor(this.#plan.timeline, this.#chunks, chunk, { cores, slots: runner.slots, isLast });
     const priority = hasViewers && canSplit(video) ? "background" : "normal";
     await this.#controlled(lacking, { priority, ...threads }, (control) => runner.run(task, control));
@@ -182,14 +186,23 @@ export class Encoding {
     await run({ ...how, signal: this.#signal, onWarning, onSegment, onFrames: meter.encoded }).finally(meter.end);
   }
 
-  #launch(tag: unknown, pool: Pool, work: () => Promise<void>): unknown {
+  #hurry(tag: unknown): void {
+    this.#waiting.get(tag)?.();
+  }
+
+  #launch(tag: unknown, pool: PQueue, work: () => Promise<void>): unknown {
     if (this.#work.has(tag)) return tag;
+    const id = randomUUID();
+    this.#waiting.set(tag, () => pool.setPriority(id, ++this.#urgency));
     const guarded = async (): Promise<void> => {
+      this.#waiting.delete(tag);
+      // Work that is queued together must see how much is waiting.
+      await undefined;
       throwIfAborted(this.#signal);
       await work();
     };
     const ended = pool
-      .run(guarded, tag)
+      .add(guarded, { id })
       .catch((error: unknown) => this.#stop.abort(asReelpackError(error)))
       .finally(() => {
         this.#work.delete(tag);

@@ -24,17 +24,6 @@ function readerOf(stream: Readable) {
   return { read: () => pieces.next(), cancel: async () => void stream.destroy() };
 }
 
-/** A Node stream as a Web stream that reads only when it is read. */
-export function webStreamOf(stream: Readable, cancel = (): unknown => stream.destroy()): ReadableStream<Uint8Array> {
-  const { read } = readerOf(stream);
-  const pull = async (controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> => {
-    const { done, value } = await read();
-    if (done) controller.close();
-    else controller.enqueue(value);
-  };
-  return new ReadableStream({ pull, cancel: () => void cancel() }, { highWaterMark: 0 });
-}
-
 /** Joins the pieces. It stops, and gives `undefined`, once they hold more than `maxBytes`. */
 export async function readAtMost(
   pieces: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,

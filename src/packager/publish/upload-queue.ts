@@ -1,11 +1,11 @@
-import { Pool } from "../../core/concurrency/pool.ts";
+import PQueue from "p-queue";
 import type { Transfer } from "../../core/progress.ts";
 
 const MAX_HELD_BYTES = 32 * 1024 * 1024;
 
 /** Runs uploads side by side, and makes the producer wait while too many bytes are held. Stops at the first failure. */
 export class UploadQueue {
-  readonly #pool: Pool;
+  readonly #pool: PQueue;
   readonly #listeners: (() => void)[] = [];
   readonly #onUpload: ((transfer: Transfer) => void) | undefined;
   #unfinished = 0;
@@ -16,7 +16,7 @@ export class UploadQueue {
 
   constructor(concurrency: number, onUpload?: (transfer: Transfer) => void) {
     this.#onUpload = onUpload;
-    this.#pool = new Pool(concurrency);
+    this.#pool = new PQueue({ concurrency });
   }
 
   /** The share of the bytes offered so far that has arrived. */
@@ -34,7 +34,7 @@ export class UploadQueue {
     if (this.#failure) throw this.#failure.error;
     this.#heldBytes += held;
     this.#unfinished++;
-    void this.#pool.run(() => this.#run(size, held, upload));
+    void this.#pool.add(() => this.#run(size, held, upload));
   }
 
   /** Waits until nothing runs, and then throws the first failure. */

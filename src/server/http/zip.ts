@@ -1,7 +1,6 @@
 import { createReadStream, type ReadStream } from "node:fs";
 import { join } from "node:path";
-import { PassThrough } from "node:stream";
-import { webStreamOf } from "../../core/concurrency/streams.ts";
+import { PassThrough, Readable } from "node:stream";
 
 /** Streams files as a zip, with ZIP64 records where they are needed. It reads only as fast as the client does. */
 export async function zipOf(folder: string, paths: string[]): Promise<ReadableStream<Uint8Array>> {
@@ -23,5 +22,5 @@ export async function zipOf(folder: string, paths: string[]): Promise<ReadableSt
   }
   zip.end();
 
-  return webStreamOf(output);
+  return Readable.toWeb(output) as ReadableStream<Uint8Array>;
 }

@@ -1,5 +1,5 @@
 import { open } from "node:fs/promises";
-import { Pool } from "../../core/concurrency/pool.ts";
+import PQueue from "p-queue";
 import { syncFile } from "../../core/files/durable-write.ts";
 import { type Checksum, EMPTY_CHECKSUM, extendChecksum } from "../../core/files/file-checksum.ts";
 import { removeFolder } from "../../core/files/folders.ts";
@@ -29,9 +29,9 @@ export class Intake {
   /** Requests are working on these uploads, so the sweep must not remove them. */
   readonly inUse = new Set<string>();
   /** Probes are limited, so that a burst of uploads does not start as many processes. */
-  readonly #probes = new Pool(3);
+  readonly #probes = new PQueue({ concurrency: 3 });
   /** Jobs are added one at a time, so that two cannot take the queue's last slot or the same idempotency key. */
-  readonly #additions = new Pool(1);
+  readonly #additions = new PQueue({ concurrency: 1 });
 
   constructor(context: JobContext, scheduler: Scheduler) {
     this.#scheduler = scheduler;
@@ -109,14 +109,14 @@ export class Intake {
     const { id, jobRequest, idempotency } = submission;
     await checkJobOptions(id, jobRequest, this.#context);
     if (!this.withKey(idempotency?.key))
-      await this.#probes.run(() => checkUploadedFiles(id, jobRequest, this.#context));
-    return this.#additions.run(() => this.#add(submission));
+      await this.#probes.add(() => checkUploadedFiles(id, jobRequest, this.#context));
+    return this.#additions.add(() => this.#add(submission));
   }
 
   /** Queues a failed job again, under its own id. */
   retry(job: Job): Promise<Job> {
     const { jobs, settings } = this.#context;
-    return this.#additions.run(async () => {
+    return this.#additions.add(async () => {
       this.checkQueue();
       await jobs.requeue(job);
       log(settings, "info", "job queued again", { job: job.record.id });

@@ -1,5 +1,5 @@
 import { mkdir, readdir, stat } from "node:fs/promises";
-import { Pool } from "../../core/concurrency/pool.ts";
+import PQueue from "p-queue";
 import { messageOf } from "../../core/errors.ts";
 import { renameDurably } from "../../core/files/durable-write.ts";
 import { removeFolder } from "../../core/files/folders.ts";
@@ -16,7 +16,7 @@ export class JobStore {
   readonly #keys: KeyStore;
   readonly #settings: ServerSettings;
   readonly #jobs = new Map<string, Job>();
-  readonly #writes = new WeakMap<Job, Pool>();
+  readonly #writes = new WeakMap<Job, PQueue>();
   #newest = 0;
 
   constructor(folder: DataFolder, keys: KeyStore, settings: ServerSettings) {
@@ -165,8 +165,8 @@ export class JobStore {
   }
 
   #serially(job: Job, write: () => Promise<void>): Promise<void> {
-    const writes = this.#writes.get(job) ?? new Pool(1);
+    const writes = this.#writes.get(job) ?? new PQueue({ concurrency: 1 });
     this.#writes.set(job, writes);
-    return writes.run(write);
+    return writes.add(write);
   }
 }

@@ -1,7 +1,6 @@
 import type { IncomingMessage } from "node:http";
-import { pipeline, type Readable, type Transform } from "node:stream";
+import { pipeline, Readable, type Transform } from "node:stream";
 import { createBrotliDecompress, createUnzip } from "node:zlib";
-import { webStreamOf } from "../../core/concurrency/streams.ts";
 import { FileBody } from "./file-body.ts";
 import { hasProxy } from "./proxy.ts";
 import { sendRequest } from "./transport.ts";
@@ -51,7 +50,7 @@ function asResponse(message: IncomingMessage): Response {
     message.resume();
     return new Response(null, { status, statusText, headers });
   }
-  const body = webStreamOf(decoded(message), () => message.destroy());
+  const body = Readable.toWeb(decoded(message)) as ReadableStream<Uint8Array>;
   return new Response(body, { status, statusText, headers });
 }
 

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import fc from "fast-check";
+import PQueue from "p-queue";
 import { expect, test } from "vitest";
-import { Pool } from "../../../src/core/concurrency/pool.ts";
 import { withChecksum } from "../../../src/core/files/checksum.ts";
 import { VERSION } from "../../../src/core/version.ts";
 import { readWorkerRegistry } from "../../../src/encode/workers/queue/worker-registry.ts";
@@ -44,7 +44,7 @@ async function runWithDamage(times) {
   };
   await runRemoteTask(
     { share: "share", task: { firstSegment: 0, boundaries: [0, 25, 50, 75], rungs: [rung], effects: [] } },
-    { dispatcher: { follow }, store, transfers: new Pool(4), renew: async () => {} },
+    { dispatcher: { follow }, store, transfers: new PQueue({ concurrency: 4 }), renew: async () => {} },
     { onFrames() {}, onSegment: async (_rung, _index, bytes) => collected.push(String(bytes)) },
   );
   return { starts, collected };

@@ -1,3 +1,4 @@
+import leven from "leven";
 import type { z } from "zod";
 import { ReelpackError } from "../../errors.ts";
 import { joinWords, optionNamed, type Wording, words } from "../../message.ts";
@@ -58,20 +59,7 @@ function choicesIn(issue: z.core.$ZodIssue): string[] {
 export function suggestion(typed: string, known: readonly string[]): string {
   const plain = (name: string): string => name.toLowerCase().replace(/[-_]/g, "").slice(0, 64);
   const [nearest] = known
-    .map((name) => ({ name, distance: editDistance(plain(typed), plain(name)) }))
+    .map((name) => ({ name, distance: leven(plain(typed), plain(name)) }))
     .sort((a, b) => a.distance - b.distance);
   return nearest && nearest.distance <= Math.max(2, nearest.name.length / 3) ? ` Did you mean "${nearest.name}"?` : "";
-}
-
-function editDistance(from: string, to: string): number {
-  let row = Array.from({ length: to.length + 1 }, (_, column) => column);
-  for (const [line, letter] of [...from].entries()) {
-    const next = [line + 1];
-    for (const [column, other] of [...to].entries()) {
-      const replaced = (row[column] ?? 0) + (letter === other ? 0 : 1);
-      next.push(Math.min(replaced, (row[column + 1] ?? 0) + 1, (next[column] ?? 0) + 1));
-    }
-    row = next;
-  }
-  return row.at(-1) ?? 0;
 }

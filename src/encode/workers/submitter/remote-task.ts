@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { forEachLimited, type Pool } from "../../../core/concurrency/pool.ts";
+import type PQueue from "p-queue";
+import { forEachLimited } from "../../../core/concurrency/pool.ts";
 import { ReelpackError, throwIfAborted } from "../../../core/errors.ts";
 import { checkedContent } from "../../../core/files/checksum.ts";
 import type { Rung } from "../../plan/task.ts";
@@ -21,7 +22,7 @@ export interface Remote {
   dispatcher: Dispatcher;
   store: SharedStore;
   /** All tasks of a job share this pool. */
-  transfers: Pool;
+  transfers: PQueue;
   /** Tells the workers that the run is alive, which a restarted Redis has forgotten. */
   renew(): Promise<void>;
   /** Sends again the blocks of the source that are damaged or gone. */

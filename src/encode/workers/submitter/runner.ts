@@ -1,7 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { setMaxListeners } from "node:events";
 import { stat } from "node:fs/promises";
-import { forEachLimited, Pool } from "../../../core/concurrency/pool.ts";
+import PQueue from "p-queue";
+import { forEachLimited } from "../../../core/concurrency/pool.ts";
 import { untilAborted } from "../../../core/concurrency/until-aborted.ts";
 import { asReelpackError, ReelpackError, throwIfAborted } from "../../../core/errors.ts";
 import { plainExtension } from "../../../core/files/paths.ts";
@@ -125,7 +126,7 @@ export async function openQueueRunner(job: Submission): Promise<TaskRunner> {
     await sending;
     throwIfAborted(signal);
   };
-  const remote = { dispatcher, store, renew, repairSource, transfers: new Pool(PARALLEL_TRANSFERS) };
+  const remote = { dispatcher, store, renew, repairSource, transfers: new PQueue({ concurrency: PARALLEL_TRANSFERS }) };
   return {
     slots: slotsOn(workerSlots, job.seconds),
     async run(task, control) {
