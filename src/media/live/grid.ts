@@ -6,6 +6,15 @@ export const PACKET_SAMPLES = 1024;
 
 type Kind = "video" | "audio";
 
+/** Regular segments follow one another from this frame, which starts this segment and this packet of audio. */
+interface Stretch {
+  frame: number;
+  segment: number;
+  packet: number;
+}
+
+const FIRST_STRETCH: Stretch = { frame: 0, segment: 0, packet: 0 };
+
 /**
  * The timeline of a live stream. Frame n is shown at n / rate, and every boundary follows from a frame's number, so
  * nothing drifts. Audio is cut at the packet nearest to each video boundary.
@@ -16,6 +25,7 @@ export class Grid {
   /** Without parts, this is a whole segment. */
   readonly partFrames: number;
   readonly hasParts: boolean;
+  readonly #afterCuts: Stretch[] = [];
 
   constructor(frameRate: FrameRate, segmentSeconds: number, partSeconds?: number) {
     this.frameRate = frameRate;
@@ -30,6 +40,11 @@ export class Grid {
 
   get partsPerSegment(): number {
     return Math.ceil(this.segmentFrames / this.partFrames);
+  }
+
+  /** The frames at which `cutAt` has ended a segment early. */
+  get cuts(): number[] {
+    return this.#afterCuts.map(({ frame }) => frame);
   }
 
   get segmentSeconds(): number {
@@ -61,7 +76,9 @@ export class Grid {
 
   /** The number of a track's frames or packets before this frame. */
   unitAt(kind: Kind, frame: number): number {
-    return kind === "video" ? frame : Math.round(this.audioSampleAt(frame) / PACKET_SAMPLES);
+    if (kind === "video") return frame;
+    const stretch = this.#stretchOf(frame);
+    return frame === stretch.frame ? stretch.packet : Math.round(this.audioSampleAt(frame) / PACKET_SAMPLES);
   }
 
   /** A track's ticks per second, and the ticks of one frame or packet. */
@@ -73,13 +90,50 @@ export class Grid {
 
   /** The first frame of a part. A part past the last one stands for the segment's end. */
   frameAt(segment: number, part = 0): number {
-    return segment * this.segmentFrames + Math.min(part * this.partFrames, this.segmentFrames);
+    const start = this.#startOf(segment);
+    return Math.min(start + part * this.partFrames, this.#startOf(segment + 1));
+  }
+
+  /** The segment that holds this frame. */
+  segmentAt(frame: number): number {
+    const stretch = this.#stretchOf(frame);
+    return stretch.segment + Math.floor((frame - stretch.frame) / this.segmentFrames);
+  }
+
+  partsIn(segment: number): number {
+    return Math.ceil((this.#startOf(segment + 1) - this.#startOf(segment)) / this.partFrames);
+  }
+
+  /** How many frames of its segment come before this one. */
+  placeInSegment(frame: number): number {
+    return (frame - this.#stretchOf(frame).frame) % this.segmentFrames;
+  }
+
+  /**
+   * Makes a segment start at this frame, which must follow every earlier cut. The segment before it is then short, and
+   * none is ever long, because a playlist's target duration cannot change.
+   */
+  cutAt(frame: number): void {
+    const place = this.placeInSegment(frame);
+    if (place === 0) return;
+    // A part of one frame may be shorter than a packet, and must still have one.
+    const partStart = frame - 1 - ((place - 1) % this.partFrames);
+    const packet = Math.max(this.unitAt("audio", frame), this.unitAt("audio", partStart) + 1);
+    this.#afterCuts.push({ frame, segment: this.segmentAt(frame) + 1, packet });
   }
 
   /** The first frame, from this one on, at which a stream can end with audio in its last part. */
   endFrom(frame: number): number {
-    const inPart = (frame % this.segmentFrames) % this.partFrames;
-    return inPart === 1 ? frame + 1 : frame;
+    return this.placeInSegment(frame) % this.partFrames === 1 ? frame + 1 : frame;
+  }
+
+  #stretchOf(frame: number): Stretch {
+    return this.#afterCuts.findLast((stretch) => stretch.frame <= frame) ?? FIRST_STRETCH;
+  }
+
+  #startOf(segment: number): number {
+    const stretch = this.#afterCuts.findLast((each) => each.segment <= segment) ?? FIRST_STRETCH;
+    return stretch.frame + (segment - stretch.segment) * this.segmentFrames;
   }
 
   #longest(frames: number): number {

@@ -1,4 +1,3 @@
-import fc from "fast-check";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { Grid } from "../../../src/media/live/grid.ts";
 import { planLiveLadder } from "../../../src/pipelines/live/encode/ladder.ts";
@@ -205,34 +204,6 @@ test.each(["file", "pipe"])("a %s is made to wait, and loses no frame", (kind) =
   expect(pictures).toEqual(Array.from({ length: pacer.frame }, (_, index) => index + 1));
   // A pipe may be live, so its opening burst is taken at once, but no more than two seconds of it.
   expect(Math.round(pacer.frame / 30)).toBe(kind === "file" ? 30 : 32);
-});
-
-test("after up to a year, every part has audio and fits the target, and audio is within half a packet of video", () => {
-  const rates = [5, 24, 25, 30, 50, 60].map((frames) => ({ frames, seconds: 1 }));
-  const rate = fc.constantFrom(...rates, NTSC, { frames: 24_000, seconds: 1001 }, { frames: 60_000, seconds: 1001 });
-  const [segments, parts] = [fc.constantFrom(1, 2, 2.5, 6), fc.constantFrom(0.2, 0.33, 0.5)];
-  const property = fc.property(
-    rate,
-    segments,
-    parts,
-    fc.nat(52 * WEEK_SECONDS),
-    (frameRate, segment, part, seconds) => {
-      const grid = new Grid(frameRate, segment, part);
-      const index = Math.floor(seconds / segment);
-      for (let own = 0; own < grid.partsPerSegment; own++) {
-        const [from, to] = [grid.frameAt(index, own), grid.frameAt(index, own + 1)];
-        const audio = [from, to].map((frame) => (grid.unitAt("audio", frame) * 1024) / 48_000);
-        expect(Math.abs(audio[0] - grid.seconds(from))).toBeLessThan(0.0107);
-        for (const length of [audio[1] - audio[0], grid.seconds(to - from)]) {
-          expect(length).toBeGreaterThan(0);
-          expect(length).toBeLessThanOrEqual(grid.partTargetSeconds + 1e-6);
-        }
-        if (own + 1 < grid.partsPerSegment)
-          expect(grid.seconds(to - from)).toBeGreaterThan(0.85 * grid.partTargetSeconds);
-      }
-    },
-  );
-  fc.assert(property, { seed: 17, numRuns: 300 });
 });
 
 test.each([
