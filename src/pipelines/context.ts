@@ -1,13 +1,11 @@
-import { setMaxListeners } from "node:events";
 import { join } from "node:path";
-import { asReelpackError } from "../core/errors.ts";
 import type { Settings } from "../core/options/package.ts";
-import { jobSignal } from "../core/options/run.ts";
 import { progressReporter, type Report, type Transfer } from "../core/progress.ts";
 import { type Warn, type Warning, warnInto } from "../core/warnings.ts";
 import { type Machine, measureMachine } from "../encode/machine.ts";
 import type { Ffmpeg } from "../ffmpeg/find.ts";
-import { type FfmpegContext, killedProcessesGone } from "../ffmpeg/run.ts";
+import { runJob } from "../ffmpeg/job.ts";
+import type { FfmpegContext } from "../ffmpeg/run.ts";
 import { isBucketAddress } from "../storage/address.ts";
 import { type Input, openSource, type Source } from "../storage/sources/source.ts";
 import { defaultWorkDir } from "../storage/work/location.ts";
@@ -47,44 +45,32 @@ export function stateFolder({ work }: PipelineContext): string {
 }
 
 /** Runs `steps`, and however they end leaves no process and no temporary file. */
-export async function runPipeline<Result>(
+export function runPipeline<Result>(
   settings: Settings,
   steps: (context: PipelineContext) => Promise<Result>,
 ): Promise<Result> {
-  const outer = jobSignal(settings);
-  const ended = new AbortController();
-  const signal = AbortSignal.any([outer, ended.signal]);
-  setMaxListeners(0, signal);
-  const work = await openWorkFolder(namedFolder(settings) ?? defaultWorkDir(), settings.workDirLimit);
-  const machine = measureMachine();
-  const cleanUps: (() => PromiseLike<unknown>)[] = [];
-  const warnings: Warning[] = [];
-  const privateWarnings: Warning[] = [];
-  let finished = false;
-  try {
+  return runJob(settings, async (job) => {
+    const work = await openWorkFolder(namedFolder(settings) ?? defaultWorkDir(), settings.workDirLimit);
+    let finished = false;
+    job.atEnd(() => work.close(finished));
+    const machine = measureMachine();
+    const privateWarnings: Warning[] = [];
     const result = await steps({
       settings,
-      signal,
+      signal: job.signal,
       work,
-      warnings,
+      warnings: job.warnings,
       privateWarnings,
       machine: { ...machine, cores: settings.threads ?? machine.cores },
       uploaded: {},
       report: wholeJobReporter(settings),
-      atEnd: (cleanUp) => cleanUps.unshift(cleanUp),
-      warn: warnInto(warnings, settings.logger),
+      atEnd: (cleanUp) => job.atEnd(cleanUp),
+      warn: job.warn,
       warnPrivately: warnInto(privateWarnings, settings.logger),
     });
     finished = true;
     return result;
-  } catch (error) {
-    throw asReelpackError(error, outer);
-  } finally {
-    ended.abort();
-    for (const cleanUp of cleanUps) await Promise.allSettled([cleanUp()]);
-    await killedProcessesGone();
-    await work.close(finished);
-  }
+  });
 }
 
 export function fetchSource(input: Input, { settings, signal, work, report }: PipelineContext): Promise<Source> {

@@ -1,14 +1,13 @@
 import { randomUUID } from "node:crypto";
 import { join } from "node:path";
-import { asReelpackError } from "../../core/errors.ts";
 import { tempFolder } from "../../core/files/folders.ts";
 import { type ReservedOutput, reserveOutput } from "../../core/files/output-file.ts";
 import type { EffectSettings } from "../../core/options/effects.ts";
 import { withOptionNames } from "../../core/options/parsing/wording.ts";
-import { jobSignal } from "../../core/options/run.ts";
 import { progressReporter, type Transfer } from "../../core/progress.ts";
-import { type Warn, type Warning, warnInto } from "../../core/warnings.ts";
+import type { Warn, Warning } from "../../core/warnings.ts";
 import { type Ffmpeg, findFfmpeg } from "../../ffmpeg/find.ts";
+import { runJob } from "../../ffmpeg/job.ts";
 import { selectProgram } from "../../ffmpeg/programs/select.ts";
 import type { FfmpegContext, RunOptions } from "../../ffmpeg/run.ts";
 import { fetchExtraFile, inputOpener } from "../../storage/sources/extra-sources.ts";
@@ -37,25 +36,21 @@ export interface ConvertContext extends FfmpegContext {
 const DOWNLOAD_SHARE = 0.2;
 
 /** Runs `work`, cleans up after it however it ends, and gives any failure the module's error type. */
-export async function runConversion<Result>(
+export function runConversion<Result>(
   settings: JobSettings,
   work: (context: ConvertContext) => Promise<Result>,
 ): Promise<Result> {
   const { logger, overwrite, threads } = settings;
-  const signal = jobSignal(settings);
   const report = progressReporter(settings.onProgress);
-  const reserved: ReservedOutput[] = [];
-  const warnings: Warning[] = [];
   let downloaded = 0;
-  await using temporary = await tempFolder("reelpack-");
-  const folder = temporary.path;
   const onProgress = (fraction: number, transfer: Transfer): void => {
     downloaded = DOWNLOAD_SHARE;
     report("download", fraction * DOWNLOAD_SHARE, transfer);
   };
-  const warn = warnInto(warnings, logger);
-  const open = inputOpener(settings, { folder, signal, logger, onProgress });
-  try {
+  return runJob(settings, async (job) => {
+    const { signal, warnings, warn } = job;
+    const folder = job.use(await tempFolder("reelpack-")).path;
+    const open = inputOpener(settings, { folder, signal, logger, onProgress });
     const ffmpeg = await findFfmpeg(settings.ffmpeg);
     const result = await work({
       ffmpeg,
@@ -74,9 +69,7 @@ export async function runConversion<Result>(
       fetchFile: (path) => fetchExtraFile(path, settings, { folder, signal, logger }),
       async reserve(path, inputs) {
         const paths = inputs.flatMap((input) => (input === undefined ? [] : (localPath(input) ?? [])));
-        const output = await reserveOutput(path, { overwrite, inputs: paths });
-        reserved.push(output);
-        return output;
+        return job.use(await reserveOutput(path, { overwrite, inputs: paths }));
       },
       progressOver(total) {
         report("encode", downloaded, 0);
@@ -86,11 +79,7 @@ export async function runConversion<Result>(
     });
     report("done", 1);
     return result;
-  } catch (error) {
-    throw withOptionNames(asReelpackError(error, signal), convertOptions);
-  } finally {
-    for (const output of reserved.reverse()) await output[Symbol.asyncDispose]();
-  }
+  }).catch((error: unknown) => Promise.reject(withOptionNames(error, convertOptions)));
 }
 
 /** The images that effects read, which an output must not replace. */

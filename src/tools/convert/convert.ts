@@ -12,11 +12,11 @@ import { warnOfMissedCombing } from "../../ffmpeg/probe/picture-gaps.ts";
 import { startFfmpeg } from "../../ffmpeg/run.ts";
 import { findSeek, openAt } from "../../ffmpeg/seek.ts";
 import type { Input } from "../../storage/sources/source.ts";
+import { containerFor, muxerArgs } from "../containers.ts";
+import { extraArgs } from "../encoders.ts";
 import { closedCaptionTracks } from "./captions.ts";
-import { containerFor } from "./containers.ts";
 import { type ConvertContext, imagesOf, runConversion } from "./context.ts";
 import { chooseCover, coverArgs } from "./cover.ts";
-import { extraArgs } from "./encoders.ts";
 import { type Clip, cutArgs } from "./graphs/clip.ts";
 import { type ConvertOptions, type ConvertSettings, convertSchema } from "./options.ts";
 import { openPart, type Part } from "./part.ts";
@@ -180,7 +180,7 @@ async function argumentsFor(
     ...(parts.length === 1 ? cutArgs(start > 0 && !copiesVideo, settings.duration) : []),
     ...[...carriedTagArgs(conversion), ...tagArgs(context, settings.metadata, container)],
     ...(context.threads ? ["-filter_complex_threads", String(context.threads)] : []),
-    ...["-f", container.muxer, ...(container.args ?? []), ...extraArgs(settings.ffmpegOption), "-y", fileAddress(path)],
+    ...[...muxerArgs(container), ...extraArgs(settings.ffmpegOption), "-y", fileAddress(path)],
   );
   return { inputArgs, outputArgs };
 }

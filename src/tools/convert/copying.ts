@@ -4,14 +4,10 @@ import { isTextSubtitle } from "../../ffmpeg/embedded-subtitles.ts";
 import { mp4TagOptions, type StreamOptions } from "../../ffmpeg/encoders.ts";
 import type { ListedStream, Listing } from "../../ffmpeg/listing.ts";
 import type { VideoStreamInfo } from "../../ffmpeg/probe/video-stream-info.ts";
-import type { Container } from "./containers.ts";
+import { type Container, isMp4 } from "../containers.ts";
 
 // These store when each frame is shown. AVI and raw streams leave it to the decoder.
 const TIMED_FORMATS = ["mov", "matroska", "mpegts", "flv", "ogg", "ivf"];
-
-export function isMp4(container: Container): boolean {
-  return ["mp4", "mov"].includes(container.muxer);
-}
 
 /** Whether the stream, copied as it is, would play in `container` as it does now. */
 export function fitsAsItIs(stream: ListedStream, listing: Listing, container: Container): boolean {

@@ -1,9 +1,9 @@
 import { listStreams, mainVideo } from "../../ffmpeg/listing.ts";
 import { readLayout } from "../../ffmpeg/probe/geometry.ts";
 import type { VideoStreamInfo } from "../../ffmpeg/probe/video-stream-info.ts";
-import type { Container } from "./containers.ts";
+import type { Container } from "../containers.ts";
+import { isMp4 } from "../containers.ts";
 import type { ConvertContext } from "./context.ts";
-import { isMp4 } from "./copying.ts";
 
 /** The output options that mark 3D and 360° video as what it is now. */
 export function sphericalArgs({ stereo, projection, crop }: VideoStreamInfo, container: Container): string[] {

@@ -1,5 +1,5 @@
 import type { ListedStream } from "../../ffmpeg/listing.ts";
-import type { Container } from "./containers.ts";
+import type { Container } from "../containers.ts";
 import type { ConvertContext } from "./context.ts";
 import type { Conversion } from "./tracks.ts";
 
@@ -23,6 +23,7 @@ const STORED_TAGS: Record<string, string[]> = {
   wav: BASIC,
   avi: BASIC,
   gif: [],
+  mpegts: [],
 };
 
 /** Sets the file's tags. */

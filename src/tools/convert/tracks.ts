@@ -2,13 +2,15 @@ import { ReelpackError } from "../../core/errors.ts";
 import { words } from "../../core/message.ts";
 import { audioEncoding } from "../../ffmpeg/audio/encoding.ts";
 import { type Mix, mixGraph } from "../../ffmpeg/audio/mix.ts";
+import { sizeAfter } from "../../ffmpeg/effects/describe.ts";
 import type { StreamOptions } from "../../ffmpeg/encoders.ts";
 import type { ListedStream } from "../../ffmpeg/listing.ts";
 import type { FrameRate } from "../../media/frame-rate.ts";
-import type { Container } from "./containers.ts";
+import type { Container } from "../containers.ts";
+import { isMp4, usualVideoCodec } from "../containers.ts";
+import { encoderFor, videoOptions } from "../encoders.ts";
 import type { ConvertContext } from "./context.ts";
-import { cannotCopy, checkCopy, fitsAsItIs, isMp4, looksRightCopied, subtitleCodec, tagFor } from "./copying.ts";
-import { encoderFor, videoOptions } from "./encoders.ts";
+import { cannotCopy, checkCopy, fitsAsItIs, looksRightCopied, subtitleCodec, tagFor } from "./copying.ts";
 import { audioOf, fromZero, joinedAudio, mainMix, mixFor, untilEnd } from "./graphs/audio-graph.ts";
 import { endsEarly, type PictureGraph, pictureGraph } from "./graphs/picture-graph.ts";
 import type { ConvertSettings } from "./options.ts";
@@ -54,7 +56,7 @@ export async function videoTrack(conversion: Conversion): Promise<Track | undefi
   const { context, parts, container, settings } = conversion;
   const { videoCodec, crf, videoBitrate, effect, preset } = settings;
   const model = parts.find(({ video }) => video)?.video;
-  const usual = container.video?.[0];
+  const usual = usualVideoCodec(container, crf);
   if (!model || !usual || !settings.video) {
     if (!effect.length) return undefined;
     throw new ReelpackError(
@@ -92,10 +94,10 @@ export async function videoTrack(conversion: Conversion): Promise<Track | undefi
     const options = { c: "copy", ...tagFor(stream.codec, container) };
     return { type: "video", from: `0:${stream.index}`, source: stream, options };
   }
-  const encoder = encoderFor(videoCodec ?? usual, context.ffmpeg);
-  const encoding = videoOptions(encoder, { crf, bitrate: videoBitrate, preset });
   const picture = await pictureGraph(context, { parts, model, clip: settings, container, effects: effect });
-  const options = { ...encoding, ...tagFor(encoder, container), ...picture.options, threads: context.threads };
+  const encoder = encoderFor(videoCodec ?? usual, context.ffmpeg, sizeAfter(picture.effects, picture.picture));
+  const encoding = videoOptions(encoder, container, { crf, bitrate: videoBitrate, preset });
+  const options = { ...encoding, ...picture.options, threads: context.threads };
   return { type: "video", from: "[picture]", source: stream, options, picture };
 }
 

@@ -56,7 +56,7 @@ export async function partialOutput(
       "Cannot write frames to a URL. Give the path of a file, and upload it afterwards.",
     );
   }
-  const output = lifetime.own(await reserveOutput(path, rules));
+  const output = lifetime.use(await reserveOutput(path, rules));
   lifetime.removeAtExit(output.partialPath);
   return output;
 }

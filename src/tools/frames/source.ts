@@ -77,7 +77,7 @@ export async function localFile(
   settings: SourceSettings & Pick<ReadSettings, "logger">,
   lifetime: Lifetime,
 ): Promise<LocalFile> {
-  const file = lifetime.own(
+  const file = lifetime.use(
     await openLocalSource(input, settings, { signal: lifetime.signal, logger: settings.logger }),
   );
   if (localPath(input) === undefined) lifetime.removeAtExit(file.path, { withFolder: true });
@@ -101,7 +101,7 @@ export async function fileSource(given: LocalFile, settings: DecodeSettings, lif
 }
 
 async function temporaryPath(name: string, lifetime: Lifetime): Promise<string> {
-  const { path: folder } = lifetime.own(await tempFolder("reelpack-"));
+  const { path: folder } = lifetime.use(await tempFolder("reelpack-"));
   lifetime.removeAtExit(join(folder, name), { withFolder: true });
   return join(folder, name);
 }

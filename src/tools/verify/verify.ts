@@ -1,7 +1,7 @@
 import { fileURLToPath } from "node:url";
-import { asReelpackError, ReelpackError } from "../../core/errors.ts";
+import { ReelpackError } from "../../core/errors.ts";
 import { parseOptions } from "../../core/options/parsing/parse.ts";
-import { jobSignal } from "../../core/options/run.ts";
+import { runJob } from "../../ffmpeg/job.ts";
 import type { VerifyReport } from "./inspect.ts";
 import { type VerifyOptions, verifySchema } from "./options.ts";
 
@@ -13,15 +13,12 @@ export type { VerifyOptions, VerifyReport };
  */
 export async function verify(target: string | URL, options: VerifyOptions = {}): Promise<VerifyReport> {
   const settings = parseOptions(verifySchema, options);
-  const signal = jobSignal(settings);
-  try {
+  return runJob(settings, async ({ signal }) => {
     const text = target instanceof URL ? target.href : target;
     if (typeof text !== "string" || text === "") {
       throw new ReelpackError("invalid-options", "Give the folder, manifest or address to verify.");
     }
     const { inspect } = await import("./inspect.ts");
-    return await inspect(text.startsWith("file://") ? fileURLToPath(text) : text, settings, signal);
-  } catch (error) {
-    throw asReelpackError(error, signal);
-  }
+    return inspect(text.startsWith("file://") ? fileURLToPath(text) : text, settings, signal);
+  });
 }

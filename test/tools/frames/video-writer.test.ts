@@ -33,18 +33,27 @@ test.each([
   ["a.webm", undefined, "vp9"],
   ["a.mkv", "av1", "av1"],
   ["a.gif", undefined, "gif"],
-])("%s with codec %s holds %s at its odd size, in the right colours", async (name, codec, stored) => {
-  const path = join(scratch(), name);
-  await save(path, Array(4).fill(flatPicture([200, 50, 100], 65, 49)), { codec, preset: "fast", frameRate: 10 });
-  const { frames } = await load(path);
-  expect(await streamsOf(path)).toMatchObject([{ codec_name: stored, width: 65, height: 49, nb_read_frames: "4" }]);
-  expect(frames[3].time - frames[0].time).toBeCloseTo(0.3);
-  expect(largestDifference(frames[0].data, [200, 50, 100])).toBeLessThanOrEqual(4);
-});
+])(
+  "%s with codec %s holds %s of an odd size as browsers play it, in the right colours",
+  async (name, codec, stored) => {
+    const path = join(scratch(), name);
+    await save(path, Array(4).fill(flatPicture([200, 50, 100], 65, 49)), { codec, preset: "fast", frameRate: 10 });
+    const { frames } = await load(path);
+    const size = /h264|hevc/.test(stored) ? { width: 64, height: 48 } : { width: 65, height: 49 };
+    const pix_fmt = stored === "gif" ? "bgra" : "yuv420p";
+    expect(await streamsOf(path)).toMatchObject([{ codec_name: stored, ...size, pix_fmt, nb_read_frames: "4" }]);
+    expect(frames[3].time - frames[0].time).toBeCloseTo(0.3);
+    expect(largestDifference(frames[0].data, [200, 50, 100])).toBeLessThanOrEqual(4);
+  },
+);
 
-test("the first frame of an AVI is shown at zero", async () => {
+test.each([
+  [undefined, "mpeg4"],
+  [20, "h264"],
+])("an AVI with the CRF %s holds %s, and its first frame is shown at zero", async (crf, codec_name) => {
   const path = join(scratch(), "a.avi");
-  await save(path, Array(9).fill(flatPicture([0, 0, 0])));
+  await save(path, Array(9).fill(flatPicture([0, 0, 0], 1, 3)), { crf });
+  expect(await streamsOf(path)).toMatchObject([{ codec_name, width: 2, height: 2 }]);
   expect((await load(path)).frames.map(({ time }) => time)).toEqual(range(9).map((n) => n / 25));
 });
 
@@ -66,7 +75,7 @@ test("crf, bitrate and preset reach the encoder", async () => {
     return readFileSync(path, "latin1");
   };
   expect(await settingsOf({ crf: 33, preset: "fast" })).toMatch(/subme=2 .* crf=33\.0/);
-  expect(await settingsOf({ bitrate: "300k", preset: "small" })).toMatch(/subme=9 .* bitrate=300 /);
+  expect(await settingsOf({ bitrate: "300k", preset: "small" })).toMatch(/subme=8 .* bitrate=300 /);
 });
 
 test("frames, batches and one reused buffer append in order, and the file appears only at the end", async () => {
@@ -136,7 +145,7 @@ test("an existing file is kept unless overwrite is set, and the source of the so
 test.each([
   ["a.xyz", {}, ".mp4"],
   ["a.webm", { codec: "h264" }, "cannot hold h264"],
-  ["a.mp4", { crf: 60 }, "0 to 51"],
+  ["a.mp4", { crf: 60 }, "up to 51"],
   ["a.mp4", { crf: 20, lossless: true }, "no crf"],
   ["a.gif", { lossless: true }, "Lossless video needs"],
   ["a.mp4", { lossless: true }, "cannot hold 2x2 rgba frames exactly"],

@@ -8,7 +8,8 @@ import { keepMatrix, tagColour } from "../../../ffmpeg/pictures/picture-filters.
 import { HELD_FROM_SECONDS, restoredRate, restoreFrames } from "../../../ffmpeg/pictures/restore-frames.ts";
 import { asFraction, type FrameRate, hasConstantRate, perSecond } from "../../../media/frame-rate.ts";
 import type { Size } from "../../../media/sizes.ts";
-import type { Container } from "../containers.ts";
+import type { Container } from "../../containers.ts";
+import { evenSides, GIF_PALETTE } from "../../encoders.ts";
 import type { ConvertContext } from "../context.ts";
 import type { Part } from "../part.ts";
 import type { Clip } from "./clip.ts";
@@ -88,23 +89,9 @@ export async function pictureGraph(
   };
 }
 
-// Each frame gets its own palette. One for the whole video would keep every frame in memory until the last.
-const GIF_PALETTE =
-  "split[plain][sample];[sample]palettegen=stats_mode=single[palette];[plain][palette]paletteuse=new=1:dither=bayer";
-
 /** Ends a graph for a YUV encoder, and tags the stream so that players need not guess its colours. */
-export function forEncoder(
-  { matrix, colour }: OutputFormat,
-  { width, height }: Size,
-): { filters: string; options: StreamOptions } {
-  const filters = [
-    // 4:2:0 needs even sides. Losing one line keeps every other pixel as it is.
-    ...(width % 2 || height % 2
-      ? [`crop=${Math.max(2, width - (width % 2))}:${Math.max(2, height - (height % 2))}:0:0`]
-      : []),
-    `scale=${keepMatrix(matrix)}:out_range=tv`,
-    tagColour(colour),
-  ];
+export function forEncoder({ matrix, colour }: OutputFormat, size: Size): { filters: string; options: StreamOptions } {
+  const filters = [...evenSides(size), `scale=${keepMatrix(matrix)}:out_range=tv`, tagColour(colour)];
   return { filters: filters.join(), options: colourOptions(colour) };
 }
 

@@ -16,6 +16,7 @@ import { restoreFrames } from "../../../ffmpeg/pictures/restore-frames.ts";
 import { readPicture } from "../../../ffmpeg/probe/picture.ts";
 import { findSeek, openAt, seeksToKeyframes } from "../../../ffmpeg/seek.ts";
 import { type Input, localPath, type Source } from "../../../storage/sources/source.ts";
+import { IMAGE_ENCODERS, type ImageEncoder } from "../../encoders.ts";
 import { type ConvertContext, imagesOf, runConversion } from "../context.ts";
 import { outputFormatOf } from "../graphs/output-format.ts";
 import { type StillOptions, type StillSettings, stillSchema } from "../options.ts";
@@ -29,25 +30,6 @@ export interface Still {
   seconds: number;
 }
 
-interface ImageFormat {
-  encoder: string;
-  filter: string;
-  args: string[];
-}
-
-// JPEG is always full-range BT.601, whatever the video was. In 4:2:0, ffmpeg loses the last colours of an odd side.
-const JPEG = {
-  encoder: "mjpeg",
-  filter: "scale=out_color_matrix=bt601:out_range=pc,format=yuvj444p",
-  args: ["-q:v", "2"],
-};
-const FORMATS: Record<string, ImageFormat> = {
-  jpg: JPEG,
-  jpeg: JPEG,
-  png: { encoder: "png", filter: "format=rgb24", args: [] },
-  webp: { encoder: "libwebp", filter: "format=bgra", args: ["-quality", "90"] },
-  bmp: { encoder: "bmp", filter: "format=bgr24", args: [] },
-};
 const MOST_STILLS = 100_000;
 // Matroska rounds times to milliseconds, which must not push a frame past the time that names it.
 const ROUNDING_SECONDS = 0.001;
@@ -60,7 +42,7 @@ export async function saveStills(input: Input, options: StillOptions): Promise<S
   const output = (await isFolder(settings.output))
     ? join(settings.output, every ? "{n}.jpg" : "still.jpg")
     : settings.output;
-  const format = byExtension(FORMATS, output);
+  const format = byExtension(IMAGE_ENCODERS, output);
   const nameOf = (index: number): string => (every ? numbered(output, index + 1) : output);
 
   return runConversion(settings, async (context) => {
@@ -113,7 +95,7 @@ async function draw(
   context: ConvertContext,
   { path, name }: Source,
   settings: StillSettings,
-  format: ImageFormat,
+  format: ImageEncoder,
   folder: string,
 ): Promise<void> {
   const { at, every, width, height } = settings;
@@ -157,9 +139,9 @@ async function draw(
     head: `[0:${stream.index}]${filters}`,
     picture: { ...rgb, frameRate },
     effects,
-    tail: `[effected]${format.filter}[still]`,
+    tail: `[effected]format=rgb24,${format.filter}[still]`,
     outputArgs: [
-      ...["-map", "[still]", "-c:v", format.encoder, ...format.args, "-fps_mode", "passthrough"],
+      ...["-map", "[still]", "-c:v", format.encoder, ...(format.args?.() ?? []), "-fps_mode", "passthrough"],
       ...(every ? [] : ["-frames:v", "1"]),
       ...["-f", "image2", fileAddress(join(folder.replaceAll("%", "%%"), "%d"))],
     ],

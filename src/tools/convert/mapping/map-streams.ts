@@ -7,11 +7,11 @@ import { listWarnings, type Warnings } from "../../../core/warnings.ts";
 import { forStream } from "../../../ffmpeg/encoders.ts";
 import { fileAddress } from "../../../ffmpeg/input.ts";
 import { startFfmpeg } from "../../../ffmpeg/run.ts";
-import { containerFor } from "../containers.ts";
+import { containerFor, muxerArgs } from "../../containers.ts";
+import { extraArgs } from "../../encoders.ts";
 import { type ConvertContext, runConversion } from "../context.ts";
 import type { ConvertResult } from "../convert.ts";
 import { attachmentArgs } from "../cover.ts";
-import { extraArgs } from "../encoders.ts";
 import { threeLetterCode } from "../language-code.ts";
 import { finish, type WrittenStream, writtenStream } from "../result.ts";
 import { labelArgs, labelsOf, tagArgs } from "../tags.ts";
@@ -138,7 +138,7 @@ async function planOutput(
   args.push(
     // With several inputs, no one's tags or chapters are the output's.
     ...["-map_metadata", "-1", "-map_chapters", "-1", ...tagArgs(context, output.metadata, container)],
-    ...["-f", container.muxer, ...(container.args ?? []), ...extraArgs(output.ffmpegOption)],
+    ...[...muxerArgs(container), ...extraArgs(output.ffmpegOption)],
   );
   return { args, streams };
 }

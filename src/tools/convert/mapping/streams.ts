@@ -7,10 +7,10 @@ import { normalise } from "../../../ffmpeg/normalise.ts";
 import { choosePicture } from "../../../ffmpeg/pictures/picture-choices.ts";
 import { restoreFrames } from "../../../ffmpeg/pictures/restore-frames.ts";
 import { readPicture } from "../../../ffmpeg/probe/picture.ts";
-import type { Container } from "../containers.ts";
+import type { Container } from "../../containers.ts";
+import { encoderFor, videoOptions } from "../../encoders.ts";
 import type { ConvertContext } from "../context.ts";
 import { cannotCopy, checkCopy, fitsAsItIs, subtitleCodec, tagFor } from "../copying.ts";
-import { encoderFor, videoOptions } from "../encoders.ts";
 import { outputFormatOf } from "../graphs/output-format.ts";
 import { forEncoder } from "../graphs/picture-graph.ts";
 import { dropFrom, type MappedInput } from "./inputs.ts";
@@ -57,10 +57,9 @@ export async function streamOptions(
     };
   }
 
-  const encoder = encoderFor(codec ?? usual, context.ffmpeg);
   const trim = `start=${from ?? 0}${to === undefined ? "" : `:end=${to}`}`;
   if (!isVideo) {
-    const { options, filter } = audioEncoding(encoder, source, wanted);
+    const { options, filter } = audioEncoding(encoderFor(codec ?? usual, context.ffmpeg), source, wanted);
     // Silence fills the offset, since formats such as WAV and MP3 have no way to state one.
     return { ...options, filter: [...audioFromZero({ trim }), filter].join() };
   }
@@ -68,8 +67,7 @@ export async function streamOptions(
   const format = outputFormatOf(picture);
   const end = forEncoder(format, format);
   return {
-    ...videoOptions(encoder, { crf, bitrate, preset: wanted.preset }),
-    ...tagFor(encoder, container),
+    ...videoOptions(encoderFor(codec ?? usual, context.ffmpeg, format), container, wanted),
     ...end.options,
     threads: context.threads,
     // Otherwise the first picture would be repeated through the offset.

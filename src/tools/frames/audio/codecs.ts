@@ -1,34 +1,23 @@
-import { ReelpackError } from "../../../core/errors.ts";
-import { byExtension } from "../../../core/files/by-extension.ts";
+import { ReelpackError, refuseConflicts } from "../../../core/errors.ts";
 import { audioEncoding, isLossless } from "../../../ffmpeg/audio/encoding.ts";
 import { forStream } from "../../../ffmpeg/encoders.ts";
+import type { Container } from "../../containers.ts";
 import type { AudioWriteSettings } from "../options.ts";
 
-const ENCODERS: Record<string, string> = {
-  wav: "pcm_s16le",
-  aiff: "pcm_s16be",
-  flac: "flac",
-  mka: "flac",
-  mp3: "libmp3lame",
-  m4a: "aac",
-  mp4: "aac",
-  aac: "aac",
-  ogg: "libvorbis",
-  opus: "libopus",
-  webm: "libopus",
-};
-const HOLDS_FLOATS = /\.(wav|mka)$/i;
-
-export function chooseAudioEncoder(path: string, { lossless, bitrate }: AudioWriteSettings): string {
-  const usual = byExtension(ENCODERS, path, "unsupported");
-  if (lossless && !HOLDS_FLOATS.test(path)) {
-    throw new ReelpackError("invalid-options", `${path} cannot hold 32-bit floats exactly. Write a .wav or .mka file.`);
-  }
-  const encoder = lossless ? "pcm_f32le" : usual;
-  if (bitrate && isLossless(encoder)) {
-    throw new ReelpackError("invalid-options", `The format of ${path} has no bitrate to choose. Leave it out.`);
-  }
-  return encoder;
+export function chooseAudioCodec(
+  path: string,
+  container: Container,
+  { lossless, bitrate }: AudioWriteSettings,
+): string {
+  // Samples that were never compressed stay so in Matroska's audio files.
+  const usual = container.name === "MKA" && !bitrate ? container.lossless?.audio : container.audio?.[0];
+  if (!usual) throw new ReelpackError("unsupported", `${path} cannot hold audio. End the name in .wav or .m4a.`);
+  const codec = lossless ? "pcm_f32le" : usual;
+  refuseConflicts([
+    [!container.audio?.includes(codec), `${path} cannot hold 32-bit floats exactly. Write a .wav or .mka file.`],
+    [bitrate && isLossless(codec), `The format of ${path} has no bitrate to choose. Leave it out.`],
+  ]);
+  return codec;
 }
 
 interface AudioFormat {

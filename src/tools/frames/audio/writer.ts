@@ -1,12 +1,14 @@
 import type { z } from "zod";
 import { ReelpackError } from "../../../core/errors.ts";
 import { parseOptions } from "../../../core/options/parsing/parse.ts";
+import { containerFor, muxerArgs } from "../../containers.ts";
+import { encoderFor } from "../../encoders.ts";
 import { copyChannels } from "../channels.ts";
 import { Encoder, encodeContext, partialOutput, threadArgs } from "../encoder.ts";
 import { Lifetime } from "../lifetime.ts";
 import { type AudioWriteSettings, audioWriteOptions } from "../options.ts";
 import { type Sink, Writer } from "../writer.ts";
-import { audioEncodeArgs, chooseAudioEncoder } from "./codecs.ts";
+import { audioEncodeArgs, chooseAudioCodec } from "./codecs.ts";
 import { bytesOf, type Samples } from "./frame.ts";
 
 export type AudioWriterOptions = z.input<typeof audioWriteOptions>;
@@ -25,8 +27,9 @@ async function audioSink(
   settings: AudioWriteSettings,
   lifetime: Lifetime,
 ): Promise<Sink<Samples | Float32Array>> {
-  const name = chooseAudioEncoder(path, settings);
-  const context = await encodeContext(settings, [name], lifetime);
+  const container = containerFor(path, "unsupported");
+  const context = await encodeContext(settings, [], lifetime);
+  const name = encoderFor(chooseAudioCodec(path, container, settings), context.ffmpeg);
   const output = await partialOutput(path, settings, lifetime);
   let known = settings;
   let encoder: Encoder | undefined;
@@ -36,8 +39,7 @@ async function audioSink(
     const args = [
       ...["-f", "f32le", "-ar", `${sampleRate}`, "-ac", `${channels}`, "-i", "pipe:0"],
       ...[...audioEncodeArgs(name, { sampleRate, channels, bitrate: settings.bitrate }), ...threadArgs(settings)],
-      // A plain WAV header cannot count past 4 GiB.
-      ...(/\.wav$/i.test(path) ? ["-rf64", "auto"] : []),
+      ...muxerArgs(container),
     ];
     return new Encoder(lifetime, context, args, output);
   };

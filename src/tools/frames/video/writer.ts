@@ -1,13 +1,13 @@
-import { extname } from "node:path";
 import type { z } from "zod";
 import { ReelpackError } from "../../../core/errors.ts";
-import type { ReservedOutput } from "../../../core/files/output-file.ts";
 import { parseOptions } from "../../../core/options/parsing/parse.ts";
+import { containerFor, muxerArgs } from "../../containers.ts";
+import { encoderFor } from "../../encoders.ts";
 import { Encoder, encodeContext, partialOutput, threadArgs } from "../encoder.ts";
 import { Lifetime } from "../lifetime.ts";
 import { type VideoWriteSettings, videoWriteOptions } from "../options.ts";
 import { type Sink, Writer } from "../writer.ts";
-import { chooseEncoding, encodeArgs } from "./codecs.ts";
+import { chooseCodec, encodeOptions } from "./codecs.ts";
 import { checkPicture, describeShape, ffmpegPixelFormat, type Picture, type PictureShape } from "./frame.ts";
 import { openSoundtrack } from "./soundtrack.ts";
 
@@ -28,23 +28,36 @@ async function videoSink(
   lifetime: Lifetime,
 ): Promise<Sink<Picture | Uint8Array>> {
   const { audioFrom, overwrite, frameRate, lossless } = settings;
-  const encoding = chooseEncoding(path, settings);
-  const { container } = encoding;
-  const audioEncoder = audioFrom === undefined ? undefined : container.audio?.[lossless ? "lossless" : "usual"];
-  const context = await encodeContext(settings, [encoding.encoder, ...(audioEncoder ? [audioEncoder] : [])], lifetime);
+  const container = containerFor(path, "unsupported");
+  const context = await encodeContext(settings, [], lifetime);
+  const codec = chooseCodec(path, container, settings, context.ffmpeg);
+  const audioCodec = (lossless ? container.lossless?.audio : undefined) ?? container.audio?.[0];
   const soundtrack =
-    audioFrom !== undefined && audioEncoder && (await openSoundtrack(audioFrom, audioEncoder, settings, lifetime));
+    audioFrom !== undefined &&
+    audioCodec &&
+    (await openSoundtrack(audioFrom, encoderFor(audioCodec, context.ffmpeg), settings, lifetime));
   const rules = { overwrite, inputs: soundtrack ? [soundtrack.path] : [] };
   const output = await partialOutput(path, rules, lifetime);
   // The length is known only at the end, so audio is added in a second pass that copies the video.
-  const pictures = soundtrack ? await silentOutput(output, lifetime) : output;
+  const pictures = soundtrack ? await partialOutput(`${output.partialPath}.silent`, {}, lifetime) : output;
+  // MPEG-TS would start the video late, and the audio would no longer meet it.
+  const silentMuxer = ["-f", container.muxer === "mpegts" ? "mp4" : container.muxer];
   let running: { encoder: Encoder; shape: PictureShape } | undefined;
 
   const start = ({ data: _, ...shape }: Picture): NonNullable<typeof running> => {
-    const args = [...rawInputArgs(shape, frameRate), ...encodeArgs(encoding, shape, settings), ...threadArgs(settings)];
+    const args = [
+      ...rawInputArgs(shape, frameRate),
+      ...encodeOptions(codec, container, shape, settings, context.ffmpeg),
+      ...threadArgs(settings),
+    ];
     return {
       shape,
-      encoder: new Encoder(lifetime, context, [...args, ...(soundtrack ? [] : container.args)], pictures),
+      encoder: new Encoder(
+        lifetime,
+        context,
+        [...args, ...(soundtrack ? silentMuxer : muxerArgs(container))],
+        pictures,
+      ),
     };
   };
   return {
@@ -56,18 +69,12 @@ async function videoSink(
     async finish(frameCount) {
       await running?.encoder.end();
       if (soundtrack) {
-        const args = [...soundtrack.muxArgs(pictures.partialPath, frameCount / frameRate), ...container.args];
+        const args = [...soundtrack.muxArgs(pictures.partialPath, frameCount / frameRate), ...muxerArgs(container)];
         await new Encoder(lifetime, context, args, output).end();
       }
       await output.commit();
     },
   };
-}
-
-/** MPEG-TS would start the video late, and the audio would no longer meet it. */
-function silentOutput({ partialPath }: ReservedOutput, lifetime: Lifetime): Promise<ReservedOutput> {
-  const extension = extname(partialPath).toLowerCase();
-  return partialOutput(`${partialPath}${extension === ".ts" ? ".mp4" : extension}`, {}, lifetime);
 }
 
 export function rawInputArgs({ width, height, pixelFormat }: PictureShape, frameRate: number): string[] {
