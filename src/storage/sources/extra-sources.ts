@@ -1,3 +1,4 @@
+import { NamedFile } from "../../core/files/named-file.ts";
 import { type SourceSettings, transportOptions } from "../../core/options/source.ts";
 import { parseAddress } from "../address.ts";
 import { type Input, localPath, openSource, type Source, type SourceContext } from "./source.ts";
@@ -12,10 +13,11 @@ export function openExtraInput(input: Input, settings: SourceSettings, context: 
 
 /** Like `openExtraInput`, but a local path is passed on unchecked, for a reader that has messages of its own. */
 export async function fetchExtraFile(
-  path: string,
+  path: string | Blob | NamedFile,
   settings: SourceSettings,
   context: Context,
 ): Promise<Pick<Source, "path" | "name">> {
+  if (path instanceof NamedFile) return path;
   const local = path === "-" ? path : localPath(path);
   return local === undefined ? openExtraInput(path, settings, context) : { path: local, name: local };
 }

@@ -1,14 +1,19 @@
+import { Readable } from "node:stream";
 import { isatty } from "node:tty";
 import { piecesOf } from "../../core/concurrency/streams.ts";
 import { untilAborted } from "../../core/concurrency/until-aborted.ts";
 import { messageOf, ReelpackError } from "../../core/errors.ts";
+import { inputName } from "../../core/files/named-file.ts";
 import type { SourceSettings } from "../../core/options/source.ts";
 import type { Logger } from "../../core/progress.ts";
-import { parseAddress } from "../address.ts";
+import { parseAddress, printable } from "../address.ts";
 import { field } from "../requests/request-failure.ts";
 import type { Spool } from "./spool.ts";
 
 const SLICE_BYTES = 4 * 1024 * 1024;
+
+/** A file's content, given in place of its path. */
+export type Content = Blob | Uint8Array | ArrayBuffer | ReadableStream<Uint8Array> | Readable | Response;
 
 export interface StreamedInput {
   name: string;
@@ -23,10 +28,9 @@ export function streamedInput(
 ): StreamedInput {
   if (input === "-") return copied("standard input", standardInput(signal));
   if (input instanceof ReadableStream) return copied("the input stream", piecesOf(input, signal));
-  if (input instanceof Blob) {
-    const name = "name" in input && typeof input.name === "string" && input.name ? input.name : "the input";
-    return copied(name, blobPieces(input, signal), input.size);
-  }
+  if (input instanceof Readable) return copied("the input stream", piecesOf(input, signal));
+  if (isResponse(input)) return responseBody(input, signal);
+  if (input instanceof Blob) return copied(inputName(input), blobPieces(input, signal), input.size);
   if (input instanceof Uint8Array || input instanceof ArrayBuffer) {
     const bytes = input instanceof Uint8Array ? input : new Uint8Array(input);
     return copied("the input", slices(bytes, signal), bytes.length);
@@ -44,10 +48,26 @@ export function streamedInput(
     };
     return { name, fill };
   }
-  throw new ReelpackError(
-    "invalid-options",
-    "The input must be a path, a URL, a Blob, bytes or a ReadableStream. Wrap a Node stream in Readable.toWeb().",
-  );
+  throw new ReelpackError("invalid-options", "The input must be a path, a URL, a Blob, bytes, a stream or a Response.");
+}
+
+/** Hono's adapter for Node replaces the global `Response`, and what `fetch` gives is then no instance of it. */
+function isResponse(input: unknown): input is Response {
+  return input instanceof Object && "bodyUsed" in input && "ok" in input;
+}
+
+function responseBody({ url, ok, status, body, bodyUsed, headers }: Response, signal: AbortSignal): StreamedInput {
+  const name = URL.canParse(url) ? printable(new URL(url)) : "the response";
+  // Status 206 has only a part of the file, which might still decode.
+  if (!ok || status === 206) {
+    body?.cancel().catch(() => {});
+    const message = `Cannot read ${name}: its status is ${status}. Pass a response that has the whole file.`;
+    throw new ReelpackError("download-failed", message, { service: "http", status });
+  }
+  if (bodyUsed) throw new ReelpackError("invalid-options", `The body of ${name} has been read. Pass an unread one.`);
+  // `fetch` undoes a content coding, and leaves the header with the coded length.
+  const size = headers.has("content-encoding") ? undefined : Number(headers.get("content-length")) || undefined;
+  return copied(name, body ? piecesOf(body, signal) : [], size);
 }
 
 function copied(name: string, pieces: AsyncIterable<unknown> | Iterable<unknown>, size?: number): StreamedInput {
