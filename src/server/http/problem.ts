@@ -25,6 +25,7 @@ export class Problem extends Error {
 
 const CLIENT_FAULTS: Partial<Record<ErrorCode, number>> = {
   "invalid-options": 422,
+  "input-unreadable": 422,
   "input-empty": 422,
   "input-not-media": 415,
   "input-damaged": 422,

@@ -1,6 +1,7 @@
 import { readAtMost } from "../../core/concurrency/streams.ts";
 import { untilAborted } from "../../core/concurrency/until-aborted.ts";
 import { messageOf } from "../../core/errors.ts";
+import { decodeText } from "../../core/text/read-text.ts";
 import { Problem } from "../http/problem.ts";
 
 export const MOST_FIELD_BYTES = 64 * 1024;
@@ -36,7 +37,7 @@ export async function* bodyOf(request: Request, signal: AbortSignal): AsyncGener
 export async function readJson(pieces: AsyncIterable<Uint8Array>): Promise<unknown> {
   const bytes = await readAtMost(pieces, MOST_FIELD_BYTES);
   if (!bytes) throw fieldTooLarge();
-  return parseJson(textOf(bytes), "The body");
+  return parseJson(await decodeText(bytes, "the body", {}), "The body");
 }
 
 export function fieldTooLarge(): Problem {
@@ -44,19 +45,11 @@ export function fieldTooLarge(): Problem {
   return new Problem(413, "too-large", detail);
 }
 
-/** PowerShell saves JSON files in UTF-16. A byte-order mark or the first character's zero byte shows that. */
-function textOf(bytes: Buffer): string {
-  const [first, second] = bytes;
-  if (bytes.length % 2 === 0 && (first === 0 || first === 0xfe)) return Buffer.from(bytes).swap16().toString("utf16le");
-  return bytes.toString(second === 0 || first === 0xff ? "utf16le" : "utf8");
-}
-
 /** `trim` also removes a byte-order mark. */
 export function parseJson(text: string, what: string): unknown {
   try {
     return JSON.parse(text.trim());
   } catch (error) {
-    const cause = text.includes("\0") ? "it looks like UTF-16. Save it as UTF-8" : messageOf(error);
-    throw new Problem(400, "invalid-json", `${what} is not valid JSON: ${cause}.`);
+    throw new Problem(400, "invalid-json", `${what} is not valid JSON: ${messageOf(error)}.`);
   }
 }
