@@ -1,45 +1,40 @@
-import { createRequire } from "node:module";
-import { basename } from "node:path";
-import { fileURLToPath } from "node:url";
+import { readdirSync } from "node:fs";
+import { readFile } from "node:fs/promises";
 
-// The bundled CLI has its copy of this code in dist/cli, beside dist/src.
-const IS_BUNDLED = !/\/core\/assets\.[jt]s$/.test(import.meta.url);
-const SOURCES = new URL(IS_BUNDLED ? "../src/" : "../", import.meta.url);
-const embedded = new Map<string, string>();
+// Only a checkout runs this file. The build replaces it with one whose `readAsset` imports the same files as strings,
+// so that an app's bundler, or `bun build --compile`, takes them along with no settings.
 
-/** The build copies these into dist/vendor, which spares users the other 85 MB of the library's package. */
-export const PLAYER_LIBRARY = {
-  script: "shaka-player/dist/shaka-player.ui-es2021.js",
-  styles: "shaka-player/dist/controls.modern.css",
-  license: "shaka-player/LICENSE",
-};
+const ROOT = new URL("../../", import.meta.url);
 
-/**
- * The path of a file that is read, not imported: `web/<name>` for the server's pages, `player/<name>` for the player,
- * or a package's file such as `mediainfo.js/MediaInfoModule.wasm`.
- */
-export function assetPath(name: string): string {
-  const known = embedded.get(name);
-  if (known) return known;
-  if (name.startsWith("web/")) return fileURLToPath(new URL(`server/${name}`, SOURCES));
-  if (name.startsWith("player/")) return fileURLToPath(new URL(`pipelines/player/web/${basename(name)}`, SOURCES));
-  if (name.startsWith("shaka-player/") && !import.meta.url.endsWith(".ts")) {
-    return fileURLToPath(new URL(`../vendor/${name}`, SOURCES));
-  }
-  return createRequire(import.meta.url).resolve(name);
+function filesIn(root: URL, folder: string): Record<string, string> {
+  const names = readdirSync(new URL(folder, root), { recursive: true, encoding: "utf8" });
+  return Object.fromEntries(
+    names.filter((name) => name.includes(".")).map((name) => [name.replaceAll("\\", "/"), folder + name]),
+  );
 }
 
-/** A single executable has no files beside it, so its entry point says where it embedded each one. */
-export function registerEmbeddedAssets(paths: Record<string, string>): void {
-  for (const [name, path] of Object.entries(paths)) embedded.set(name, path);
+/** The files that are read and not imported, by name. Each group is loaded when one of its files is first needed. */
+export function assetGroups(root: URL): Record<AssetGroup, Record<string, string>> {
+  return {
+    "media-info": {
+      "worker.js": "src/ffmpeg/probe/media-info-worker.js",
+      "library.js": "node_modules/mediainfo.js/dist/umd/index.min.js",
+      "library.wasm": "node_modules/mediainfo.js/dist/MediaInfoModule.wasm",
+    },
+    player: {
+      ...filesIn(root, "src/pipelines/player/web/"),
+      "shaka.js": "node_modules/shaka-player/dist/shaka-player.ui-es2021.js",
+      "shaka.css": "node_modules/shaka-player/dist/controls.modern.css",
+      "shaka.txt": "node_modules/shaka-player/LICENSE",
+    },
+    web: { ...filesIn(root, "src/server/web/"), "tus.js": "node_modules/tus-js-client/dist/tus.min.js" },
+  };
 }
 
-/** Finds a worker thread's script by its path under src/. It is TypeScript in a checkout, and JavaScript once built. */
-export function workerScript(path: string): URL | string {
-  const known = embedded.get(basename(path));
-  if (known) return known;
-  if (!import.meta.url.endsWith(".ts")) return new URL(`${path}.js`, SOURCES);
-  // Node runs the sources through a loader that its threads do not share, so they need the built file.
-  const runsTypeScript = "Deno" in globalThis || "Bun" in globalThis;
-  return new URL(runsTypeScript ? `${path}.ts` : `../dist/src/${path}.js`, SOURCES);
+export type AssetGroup = "media-info" | "player" | "web";
+
+export async function readAsset(group: AssetGroup, name: string): Promise<Buffer> {
+  const path = new Map(Object.entries(assetGroups(ROOT)[group])).get(name);
+  if (!path) throw new Error(`There is no asset ${name}.`);
+  return readFile(new URL(path, ROOT));
 }

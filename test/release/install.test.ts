@@ -105,12 +105,8 @@ describe("the tarball", () => {
   test("holds the product and its docs, and nothing else", () => {
     expect(packed.path).toContain(`reelpack-${VERSION}.tgz`);
     const expected =
-      /^(dist\/(src|cli)\/.*\.(js|d\.ts|html|css|svg)|dist\/cli\/LICENSES\.txt|docs\/.*\.md|README\.md|LICENSE|package\.json)$/;
-    expect(packed.files.filter((path) => !expected.test(path) || /\.test\.|fixtures/.test(path))).toEqual([
-      "dist/vendor/shaka-player/dist/controls.modern.css",
-      "dist/vendor/shaka-player/dist/shaka-player.ui-es2021.js",
-      "dist/vendor/shaka-player/LICENSE",
-    ]);
+      /^(dist\/(src|cli|assets)\/.*\.(js|d\.ts)|dist\/LICENSES\.txt|docs\/.*\.md|(README|CHANGELOG)\.md|LICENSE|package\.json)$/;
+    expect(packed.files.filter((path) => !expected.test(path) || /\.test\.|fixtures/.test(path))).toEqual([]);
   });
 
   test("is clean by publint", async () => {

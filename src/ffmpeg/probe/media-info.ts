@@ -1,6 +1,6 @@
 import { Worker } from "node:worker_threads";
 import { z } from "zod";
-import { assetPath, workerScript } from "../../core/assets.ts";
+import { readAsset } from "../../core/assets.ts";
 import type { Logger } from "../../core/progress.ts";
 
 export const mediaInfoRecord = z.array(z.looseObject({ "@type": z.string() }));
@@ -14,12 +14,12 @@ let spare: { worker: Worker; expiry: NodeJS.Timeout } | undefined;
  * MediaInfo's tracks, or none if it fails: ffmpeg's listing is enough to go on with. It runs in a thread because it
  * can loop for ever on a damaged file, and only a thread can be ended.
  */
-export function readMediaInfo(
+export async function readMediaInfo(
   path: string,
   { signal, logger }: { signal?: AbortSignal; logger?: Logger },
 ): Promise<MediaInfoTrack[]> {
+  const worker = takeSpare() ?? (await startWorker());
   return new Promise((resolve) => {
-    const worker = takeWorker();
     const end = (answer: unknown): void => {
       clearTimeout(deadline);
       signal?.removeEventListener("abort", giveUp);
@@ -36,17 +36,24 @@ export function readMediaInfo(
     const deadline = setTimeout(giveUp, DEADLINE_MS);
     signal?.addEventListener("abort", giveUp);
     worker.on("message", end).on("error", end).postMessage(path);
+    if (signal?.aborted) giveUp();
   });
 }
 
-function takeWorker(): Worker {
+async function startWorker(): Promise<Worker> {
+  const names = ["worker.js", "library.js", "library.wasm"];
+  const [code, script, wasm] = await Promise.all(names.map((name) => readAsset("media-info", name)));
+  // The host's flags may not suit a thread: `--input-type` stops it from starting.
+  const options = { eval: true, workerData: { script: String(script), wasm }, execArgv: [] };
+  return new Worker(String(code), options).on("error", () => {});
+}
+
+function takeSpare(): Worker | undefined {
   const waiting = spare;
   spare = undefined;
   clearTimeout(waiting?.expiry);
   waiting?.worker.ref();
-  // The host's flags may not suit a thread: `--input-type` stops it from starting.
-  const options = { workerData: { wasmPath: assetPath("mediainfo.js/MediaInfoModule.wasm") }, execArgv: [] };
-  return waiting?.worker ?? new Worker(workerScript("ffmpeg/probe/media-info-worker"), options).on("error", () => {});
+  return waiting?.worker;
 }
 
 /** Keeps the thread for a few seconds, because starting MediaInfo costs far more than reading the next file. */
@@ -54,7 +61,7 @@ function keepAsSpare(worker: Worker): void {
   // Under Deno and Bun a thread that is kept could hold the program open.
   if (spare || "Deno" in globalThis || "Bun" in globalThis) return void worker.terminate();
   worker.unref();
-  spare = { worker, expiry: setTimeout(() => takeWorker().terminate(), SPARE_MS).unref() };
+  spare = { worker, expiry: setTimeout(() => takeSpare()?.terminate(), SPARE_MS).unref() };
 }
 
 export function numberIn(track: MediaInfoTrack | undefined, field: string): number | undefined {

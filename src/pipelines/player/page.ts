@@ -1,5 +1,4 @@
-import { readFile } from "node:fs/promises";
-import { assetPath, PLAYER_LIBRARY } from "../../core/assets.ts";
+import { readAsset } from "../../core/assets.ts";
 
 type Address = "hls" | "dash" | "poster" | "thumbnails" | "chapters" | "key" | "license";
 
@@ -9,9 +8,9 @@ export type PlayerSource = Partial<Record<Address, string | null>> & { isFinishe
 /** The player as one module: Shaka Player with its licence, and then our code. */
 export async function playerScript(): Promise<string> {
   const [license, library, ours] = await Promise.all([
-    readAsset(PLAYER_LIBRARY.license),
-    readAsset(PLAYER_LIBRARY.script),
-    readAsset("player/video-player.js"),
+    textOf("shaka.txt"),
+    textOf("shaka.js"),
+    textOf("video-player.js"),
   ]);
   const notice = `/*! This script includes Shaka Player, under these terms:\n\n${license.replaceAll("*/", "* /")}*/`;
   return [notice, library.replace(/^\/\/# sourceMappingURL=.*/m, ""), ours].join("\n");
@@ -19,8 +18,8 @@ export async function playerScript(): Promise<string> {
 
 export async function playerStyles(): Promise<string> {
   // Shaka's style sheet would fetch a font from Google.
-  const library = (await readAsset(PLAYER_LIBRARY.styles)).replace(/@font-face\{.*?\}|\/\*# sourceMappingURL.*/g, "");
-  return `${library}\n${await readAsset("player/video-player.css")}`;
+  const library = (await textOf("shaka.css")).replace(/@font-face\{.*?\}|\/\*# sourceMappingURL.*/g, "");
+  return `${library}\n${await textOf("video-player.css")}`;
 }
 
 /** A page that holds only the player. It includes the script and styles, unless `assetFolder` says where they are. */
@@ -57,6 +56,6 @@ function escapeHtml(text: string): string {
   return text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
-function readAsset(name: string): Promise<string> {
-  return readFile(assetPath(name), "utf8");
+async function textOf(name: string): Promise<string> {
+  return String(await readAsset("player", name));
 }

@@ -1,13 +1,15 @@
-import { readFile } from "node:fs/promises";
 import { extname } from "node:path";
 import type { Hono } from "hono";
-import { assetPath } from "../../core/assets.ts";
+import { readAsset } from "../../core/assets.ts";
 import { type PlayerSource, playerPage, playerScript, playerStyles } from "../../pipelines/player/page.ts";
 import { notFound } from "./problem.ts";
 import { bytesContent, send } from "./send-file.ts";
 
-const FOLDERS = ["pages", "player", "styles"];
 const TYPES: Record<string, string> = { ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml" };
+const PLAYER_FILES = new Map([
+  ["video-player.js", playerScript],
+  ["video-player.css", playerStyles],
+]);
 
 // Only this server's scripts run. The player may fetch from anywhere, as a package can name a key server or a CDN.
 const POLICY = [
@@ -20,7 +22,7 @@ const POLICY = [
 
 /** `prefix` is the path that the app is mounted at. */
 export async function sendPage(request: Request, name: string, prefix = ""): Promise<Response> {
-  const html = await readFile(assetPath(`web/${name}`), "utf8");
+  const html = String(await readAsset("web", name));
   const base = `${prefix.replace(/[^\w/%.~-]/g, (character) => `&#${character.charCodeAt(0)};`)}/`;
   return sendHtml(request, html.replace('<base href="/"', `<base href="${base}"`), `${POLICY}; frame-ancestors 'self'`);
 }
@@ -44,25 +46,14 @@ function sendHtml(request: Request, html: string, policy: string): Response {
 }
 
 export function addAssetRoutes(app: Hono): void {
-  app.on("GET", ["/web/:name", "/web/:folder/:name"], async (c) => {
-    const { folder, name = "" }: Record<string, string | undefined> = c.req.param();
-    const type = TYPES[extname(name)];
-    if (!type || !/^[\w-]+(\.\w+)+$/.test(name) || (folder && !FOLDERS.includes(folder))) throw notFound("file");
-    const headers = { "content-type": `${type}; charset=utf-8`, "cache-control": "no-cache" };
-    const bytes = await readAsset(folder ? `${folder}/${name}` : name);
-    if (bytes) return send(c.req.raw, bytesContent(bytes), headers);
-    // Earlier releases served every file at the top. A redirect keeps a script's relative imports right.
-    for (const other of folder ? [] : FOLDERS) {
-      if (await readAsset(`${other}/${name}`)) return c.redirect(`${other}/${name}`);
-    }
-    throw notFound("file");
+  app.get("/web/:path{.+}", async (c) => {
+    const path = c.req.param("path");
+    const type = TYPES[extname(path)];
+    const content = type && (await (PLAYER_FILES.get(path)?.() ?? readAsset("web", path).catch(() => undefined)));
+    if (!content) throw notFound("file");
+    return send(c.req.raw, bytesContent(content), {
+      "content-type": `${type}; charset=utf-8`,
+      "cache-control": "no-cache",
+    });
   });
-}
-
-async function readAsset(path: string): Promise<Buffer | undefined> {
-  if (path === "video-player.js") return Buffer.from(await playerScript());
-  if (path === "video-player.css") return Buffer.from(await playerStyles());
-  // Our pages do not use hls.js, but release 0.1.0 served it here, so other pages may load it.
-  const asset = path === "hls.min.js" ? "hls.js/dist/hls.min.js" : `web/${path}`;
-  return readFile(assetPath(asset)).catch(() => undefined);
 }
