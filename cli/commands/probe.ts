@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import type { Media } from "../../src/ffmpeg/probe/media.ts";
 import { probe, probeSchema } from "../../src/ffmpeg/probe/probe.ts";
+import type { TimelineEvent } from "../../src/media/presentation.ts";
 import { addFlags, INPUT_DESCRIPTION, typedOptions } from "../flags.ts";
 import { kilobits, megabytes, Terminal, table } from "../terminal.ts";
 
@@ -46,12 +47,30 @@ function summary(media: Media): string {
     ),
     ...text.map((track) => row("text", track, [])),
     ...chapters.map(({ startSeconds, title }) => ["", "chapter", "", `at ${startSeconds} s`, "", "", title]),
+    ...eventRows(media.events ?? []),
   ];
   const heading = `${container}, ${durationSeconds.toFixed(2)} s, ${megabytes(bytes)}, ${kilobits(bitsPerSecond)}`;
   const listed = (media.programs ?? []).map(
     ({ number, name, streams }) => `\nProgramme ${number}${name ? ` (${name})` : ""}: streams ${streams.join(", ")}`,
   );
   return `${heading}${listed.join("")}\n\n${table([["#", "type", "codec", "", "bitrate", "language", "title"], ...rows])}`;
+}
+
+const MOST_LISTED_TAGS = 10;
+
+/** A radio stream has a tag every few seconds, so only the first are listed. */
+function eventRows(events: readonly TimelineEvent[]): string[][] {
+  const seconds = (value: number): string => `${Number(value.toFixed(3))} s`;
+  const unlisted = new Set<TimelineEvent>(events.filter(({ kind }) => kind === "id3").slice(MOST_LISTED_TAGS));
+  const rows = events
+    .filter((event) => !unlisted.has(event))
+    .map((event) => {
+      const at = `at ${seconds(event.startSeconds)}`;
+      if (event.kind === "id3") return ["", "tag", "ID3", at, "", "", ""];
+      const length = event.durationSeconds ? ` for ${seconds(event.durationSeconds)}` : ", a place to insert";
+      return ["", "ad break", "SCTE-35", `${at}${length}`, "", "", ""];
+    });
+  return unlisted.size > 0 ? [...rows, ["", "tag", "ID3", `and ${unlisted.size} more`, "", "", ""]] : rows;
 }
 
 const SCANS = {

@@ -219,3 +219,8 @@ export function mainVideo({ streams }: Listing): ListedStream | undefined {
   );
   return moving.find(({ dispositions }) => dispositions.includes("default")) ?? moving[0];
 }
+
+/** HEIF and AVIF images are MP4 files, with brands of their own. */
+export function isImage({ format, metadata }: Pick<Listing, "format"> & Partial<Listing>): boolean {
+  return /image2|_pipe/.test(format) || /^(avif|hei[cx]|mif1)/.test(metadata?.major_brand ?? "");
+}

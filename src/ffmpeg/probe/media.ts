@@ -2,9 +2,10 @@ import { z } from "zod";
 import { languageTag } from "../../core/text/language.ts";
 import { TRACK_ROLES } from "../../core/text/track-labels.ts";
 import { projectionSchema, stereoSchema } from "../../media/containers/layout/layout.ts";
+import { timelineEventSchema } from "../../media/events/read-file.ts";
 import { squareSize } from "../../media/sizes.ts";
 import { type AudioFindings, audioFindingsSchema } from "../audio/measure.ts";
-import { type ListedStream, type Listing, mainVideo, roleOf } from "../listing.ts";
+import { isImage, type ListedStream, type Listing, mainVideo, roleOf } from "../listing.ts";
 import { dynamicRange } from "../pictures/picture-filters.ts";
 import { programSchema, programsOf } from "../programs/select.ts";
 import { type MediaInfoTrack, mediaInfoRecord, numberIn, textIn } from "./media-info.ts";
@@ -30,6 +31,10 @@ export const mediaSchema = z.object({
   bytes: z.number(),
   durationSeconds: z.number(),
   bitsPerSecond: z.number(),
+  /** The file's title tag. */
+  title: z.string().optional(),
+  /** The stream index of its cover art. */
+  coverIndex: z.number().optional(),
   /** The main video comes first. Cover art is left out. */
   video: z.array(
     trackWithBitrate.extend({
@@ -44,6 +49,8 @@ export const mediaSchema = z.object({
       frameRate: z.number().optional(),
       pixelFormat: z.string().optional(),
       bitDepth: z.number().optional(),
+      /** The file is an image, and has no length of its own. */
+      isStill: z.boolean().optional(),
       interlaced: z.boolean(),
       /** What samples of the main video showed of its fields, if it is not plain progressive video. */
       scan: videoStreamInfoSchema.shape.scan,
@@ -72,6 +79,8 @@ export const mediaSchema = z.object({
   hasCaptions: z.boolean().optional(),
   /** Times are on the file's clock, and a title may be empty. */
   chapters: z.array(z.object({ startSeconds: z.number(), endSeconds: z.number(), title: z.string() })).optional(),
+  /** `probe` lists a transport stream's ad breaks and ID3 tags. Their times count from its start, as those of `--cue` do. */
+  events: z.array(timelineEventSchema).optional(),
   /** A transport stream with several programmes lists them. */
   programs: z.array(programSchema).optional(),
   /** This is MediaInfo's own record of every track. It is empty if MediaInfo could not read the file. */
@@ -125,6 +134,7 @@ export function describeMedia(
       ...labels(stream, record),
       ...bitrateOf(stream, record, Math.max(rest, bitsPerSecond / 10) / videoStreams.length),
       ...videoDetails(stream, record),
+      ...(isImage(listing) && { isStill: true }),
       ...(stream.index === picture?.stream ? findings(picture) : {}),
     }));
   const text = paired("subtitle", "Text").map(([stream, record]) => ({
@@ -138,6 +148,8 @@ export function describeMedia(
     bytes,
     durationSeconds,
     bitsPerSecond,
+    title: titleOf(listing),
+    coverIndex: coverOf(listing)?.index,
     video,
     audio,
     text,
@@ -145,6 +157,19 @@ export function describeMedia(
     programs: programs.length > 1 ? programs : undefined,
     mediaInfo,
   };
+}
+
+/** Ogg keeps a file's tags in its first stream. */
+function titleOf({ format, metadata, streams }: Listing): string | undefined {
+  return (metadata.title ?? (format === "ogg" ? streams[0]?.metadata.title : undefined))?.trim() || undefined;
+}
+
+/** A file may have several pictures, such as the back of the case or a portrait. */
+function coverOf({ streams }: Listing): ListedStream | undefined {
+  const pictures = streams.filter(({ width, dispositions }) => width && dispositions.includes("attached pic"));
+  return (
+    pictures.find(({ metadata }) => /front|^cover\./i.test(metadata.comment ?? metadata.filename ?? "")) ?? pictures[0]
+  );
 }
 
 function labels(stream: ListedStream, record: MediaInfoTrack | undefined): z.output<typeof track> {

@@ -2,7 +2,7 @@ import { throwIfAborted } from "../../core/errors.ts";
 import { TELECINE_FRAMES } from "../../media/fields.ts";
 import type { Ffmpeg } from "../find.ts";
 import { inputArgs } from "../input.ts";
-import type { ListedStream, Listing } from "../listing.ts";
+import { isImage, type ListedStream, type Listing } from "../listing.ts";
 import { freezesAspect, ownAspectArgs } from "../pictures/frame-aspect.ts";
 import type { FfmpegContext } from "../run.ts";
 import { seekAccuracy } from "../seek.ts";
@@ -13,6 +13,8 @@ export interface ListedVideo {
   name: string;
   listing: Listing;
 }
+
+export { isImage };
 
 export const INTERLACING_FRAMES = 5;
 // These spacings hold the samples to about 2% of a job's time.
@@ -68,13 +70,10 @@ export function leavesGaps(listing: Listing, stream: ListedStream): boolean {
   return frames > 1 && isSeekable && apart > SECONDS_PER_LATE_SAMPLE;
 }
 
-export function isImage({ format }: Pick<Listing, "format">): boolean {
-  return /image2|_pipe/.test(format);
-}
-
-function framesPerSample({ format, statedSeconds }: Listing, stream: ListedStream): number {
+function framesPerSample(listing: Listing, stream: ListedStream): number {
+  const { format, statedSeconds } = listing;
   const { width = 0, height = 0, codec, rotation } = stream;
-  if (!width || isImage({ format }) || (statedSeconds ?? 1) < 0.2) return 0;
+  if (!width || isImage(listing) || (statedSeconds ?? 1) < 0.2) return 0;
   // Scaling or turning a picture destroys its fields.
   const hasShape = height <= TALLEST_INTERLACED && height >= 16 && !rotation;
   if ((hasRate(stream, 25) || hasRate(stream, 30)) && hasShape && !NEVER_INTERLACED.test(codec))

@@ -5,6 +5,9 @@ import { checkLimit, LIMITS } from "../../core/limits.ts";
 import { parseOptions } from "../../core/options/parsing/parse.ts";
 import { jobSignal, runOptions } from "../../core/options/run.ts";
 import { sourceOptions } from "../../core/options/source.ts";
+import { warnTo } from "../../core/warnings.ts";
+import { placeEvents } from "../../media/events/place.ts";
+import { readEvents } from "../../media/events/read-file.ts";
 import { type Input, openLocalSource } from "../../storage/sources/source.ts";
 import { measureAudio } from "../audio/measure.ts";
 import { hasCaptionData } from "../captions/detect.ts";
@@ -16,6 +19,9 @@ import { readMediaInfo } from "./media-info.ts";
 import { scanPackets } from "./packets.ts";
 import { readPicture } from "./picture.ts";
 import { undecodable } from "./undecodable.ts";
+
+/** Sound that starts no earlier than this before the picture is an encoder's priming. */
+const PRIMING_SECONDS = 0.05;
 
 const { ffmpeg, timeout, signal, logger } = runOptions;
 export const probeSchema = z.strictObject({ ...sourceOptions, ffmpeg, timeout, signal, logger });
@@ -48,6 +54,15 @@ export async function probe(input: Input, options: ProbeOptions = {}): Promise<M
     );
     // A probe must stay quick on a large file, so it looks for captions only in samples of it.
     media.hasCaptions = await hasCaptionData(source.path, mainVideo(listing)?.codec, { signal, mostBlocks: 64 });
+    if (listing.streams.some(({ codec }) => codec === "scte_35" || codec === "timed_id3")) {
+      const { startSeconds } = listing;
+      const program = listing.programs?.find(({ streams }) => streams.includes(stream?.index ?? 0))?.number;
+      const warn = warnTo(settings.logger);
+      const found = await readEvents(source.path, { startSeconds, program, signal, warn });
+      const lead = (picture?.firstSeconds ?? startSeconds) - startSeconds;
+      const originSeconds = startSeconds + (lead <= PRIMING_SECONDS ? lead : 0);
+      media.events = placeEvents(found, [], { originSeconds, durationSeconds: Infinity }, warn);
+    }
     return media;
   } catch (error) {
     throw asReelpackError(error, signal);

@@ -37,7 +37,8 @@ export function hasBrokenClock(listing: Listing, scan: PacketScan): boolean {
 }
 
 /**
- * Copies a broadcast to the Matroska file `to` with the breaks in its clock closed, and returns the warning to give.
+ * Copies a broadcast to the Matroska file `to` with the breaks in its clock closed, and returns the warning to give
+ * and the way from the source's times to the copy's.
  * ffmpeg can close them itself, but counts a break twice when a packet from before it is stored after one from behind
  * it. Nor can it be handed a list of any length, so it copies with an offset per epoch, which we then correct.
  */
@@ -47,7 +48,7 @@ export async function repairClock(
   listing: Listing,
   scan: PacketScan,
   to: string,
-): Promise<string> {
+): Promise<{ warning: string; retime(epoch: number, seconds: number): number }> {
   const maps = mediaStreams(listing, scan).flatMap(({ index }) => ["-map", `0:${index}`]);
   const input = ["-copyts", "-fflags", "+genpts", ...inputArgs(path), ...maps];
   const [streams, decoding] = await Promise.all([
@@ -62,12 +63,15 @@ export async function repairClock(
     ...["-write_crc32", "0", "-y", fileAddress(to)],
   ]);
   const frameSeconds = scan.streams.get(mainVideo(listing)?.index ?? -1)?.usualStepSeconds || 0.001;
-  await retimeMatroska(to, closeBreaks(streams.flat(), frameSeconds), context.signal);
+  const retiming = closeBreaks(streams.flat(), frameSeconds);
+  await retimeMatroska(to, retiming, context.signal);
   throwIfAborted(context.signal);
-  const warning = "The source's clock jumps, as where recordings were joined. Its parts are put end to end.";
-  return new Set(streams.map((pieces) => pieces.at(-1)?.epoch)).size > 1
-    ? `${warning} Some parts lack a track, so audio and video may be out of sync after them.`
-    : warning;
+  const lacksTrack = new Set(streams.map((pieces) => pieces.at(-1)?.epoch)).size > 1;
+  const doubt = lacksTrack ? " Some parts lack a track, so audio and video may be out of sync after them." : "";
+  return {
+    warning: `The source's clock jumps, as where recordings were joined. Its parts are put end to end.${doubt}`,
+    retime: (epoch, seconds) => retiming.newMilliseconds((epoch * EPOCH_SECONDS + seconds) * 1000) / 1000,
+  };
 }
 
 /** Matroska states an AAC track's format once, so a track whose format changes is stored decoded. */

@@ -3,7 +3,8 @@ import { z } from "zod";
 import { ReelpackError, throwIfAborted } from "../../core/errors.ts";
 import { checkFile } from "../../core/files/check-file.ts";
 import { checkLimit, LIMITS } from "../../core/limits.ts";
-import { type Warning, warningSchema } from "../../core/warnings.ts";
+import { type Warning, warnInto, warningSchema } from "../../core/warnings.ts";
+import { readEvents, timelineEventSchema } from "../../media/events/read-file.ts";
 import { hasPulldown } from "../../media/frame-rate.ts";
 import { type StreamTiming, timingSchema } from "../../media/timing.ts";
 import { measureAudio } from "../audio/measure.ts";
@@ -32,6 +33,8 @@ export const sourceInfoSchema = z.object({
   video: z.object({ picture: videoStreamInfoSchema, timing: timingSchema }).optional(),
   /** Lists the tracks that decode. `place` is the index in `media.audio`. */
   audio: z.array(z.object({ place: z.int(), timing: timingSchema })),
+  /** The ad breaks and ID3 tags of a transport stream, on the clock of the timings. */
+  events: z.array(timelineEventSchema).optional(),
   damage: z.string().optional(),
   warnings: z.array(warningSchema),
 });
@@ -64,11 +67,14 @@ export async function readSourceInfo(
     throwIfAborted(signal);
     let { damage, warning: cut } = findDamage(listing, read.scan, mediaInfo);
     const repairs: Warning[] = [];
+    let retime: Parameters<typeof readEvents>[1]["retime"];
     if (hasBrokenClock(listing, read.scan)) {
       // Where one recording ends and the next begins, the packet counters jump too, with nothing lost.
       if (read.scan.runsBackwards) damage = undefined;
       const repaired = join(folder, "repaired.mkv");
-      repairs.push({ code: "clock-repaired", message: await repairClock(shared, path, listing, read.scan, repaired) });
+      const repair = await repairClock(shared, path, listing, read.scan, repaired);
+      repairs.push({ code: "clock-repaired", message: repair.warning });
+      retime = repair.retime;
       cut = undefined;
       read = await readStreams(shared, repaired, name, await listStreams(shared, repaired, name));
     }
@@ -90,7 +96,9 @@ export async function readSourceInfo(
     );
     media.hasCaptions = await captions;
     if (cut) repairs.push({ code: "source-damaged", message: cut });
-    const info = { media, clock, video, audio, damage, warnings: [...repairs, ...warnings] };
+    const { startSeconds } = listing;
+    const events = await readEvents(path, { startSeconds, retime, signal, warn: warnInto(repairs) });
+    const info = { media, clock, video, audio, events, damage, warnings: [...repairs, ...warnings] };
     return { info, path: read.path };
   } finally {
     finished.abort();

@@ -6,9 +6,10 @@ import { ReelpackError, throwIfAborted, writeError } from "../../core/errors.ts"
 import { checkFile } from "../../core/files/check-file.ts";
 import { words } from "../../core/message.ts";
 import type { Warn } from "../../core/warnings.ts";
+import { packetStride } from "../../media/containers/headers/ts-packets.ts";
 import { type ListedStream, type Listing, listStreams } from "../listing.ts";
 import type { FfmpegContext } from "../run.ts";
-import { keepProgram, packetStride, programsIn } from "./packet-filter.ts";
+import { keepProgram, programsIn } from "./packet-filter.ts";
 
 export const programSchema = z.object({
   number: z.number(),

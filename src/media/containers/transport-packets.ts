@@ -54,7 +54,7 @@ function tablePacket(pid: number, tableId: number, counter: number, rows: number
 }
 
 /** This is the CRC of Annex A. Unlike zlib's, it is not reflected. */
-function crc32(bytes: number[]): number {
+export function crc32(bytes: Iterable<number>): number {
   let crc = ~0;
   for (const byte of bytes) {
     crc ^= byte << 24;
