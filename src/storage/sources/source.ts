@@ -1,21 +1,27 @@
 import { createHash, randomUUID } from "node:crypto";
+import { existsSync } from "node:fs";
 import { realpath, rm } from "node:fs/promises";
 import { resolve } from "node:path";
 import { abortError, ReelpackError, throwIfAborted } from "../../core/errors.ts";
 import { checkFile } from "../../core/files/check-file.ts";
 import { removeFolder, tempFolder } from "../../core/files/folders.ts";
+import { NamedFile } from "../../core/files/named-file.ts";
 import { plainExtension } from "../../core/files/paths.ts";
 import type { SourceSettings } from "../../core/options/source.ts";
 import type { Logger, Transfer } from "../../core/progress.ts";
 import { parseAddress } from "../address.ts";
 import { checkKeepPath, keepSource } from "./keep-source.ts";
+import { reachablePath } from "./raw-names.ts";
 import { Spool } from "./spool.ts";
-import { streamedInput } from "./streamed-input.ts";
+import { type Content, streamedInput } from "./streamed-input.ts";
+import type { FileState } from "./unchanged.ts";
+
+export { whileUnchanged } from "./unchanged.ts";
 
 const DEFAULT_MAX_BYTES = 1024 ** 4;
 
 /** A path, an `http(s)://`, `s3://`, `azure://` or `file://` address, `-` for standard input, or the content itself. */
-export type Input = string | URL | Blob | Uint8Array | ArrayBuffer | ReadableStream<Uint8Array>;
+export type Input = string | URL | Content | NamedFile;
 
 /** An input as a local, seekable file. */
 export interface Source {
@@ -27,6 +33,8 @@ export interface Source {
   identity: string;
   /** The SHA-256 of an input that was downloaded or piped. */
   contentHash?: string;
+  /** Set for a user's own file, which can change while it is read. */
+  opened?: FileState;
 }
 
 export interface SourceContext {
@@ -37,6 +45,7 @@ export interface SourceContext {
 
 /** The path of an input that is a local file already. */
 export function localPath(input: Input): string | undefined {
+  if (input instanceof NamedFile) return input.path;
   if (input === "-" || !(typeof input === "string" || input instanceof URL)) return undefined;
   if (input === "") throw new ReelpackError("invalid-options", "The input is an empty string. Give a path or a URL.");
   const address = parseAddress(input);
@@ -52,7 +61,7 @@ export async function openSource(
   const { folder, signal, onProgress } = context;
   throwIfAborted(signal);
   const local = localPath(input);
-  if (local !== undefined) return openFile(local);
+  if (local !== undefined) return openFile(await reachablePath(local, folder), input);
 
   const { name, fill } = streamedInput(input, settings, context);
   if (settings.keepSource) await checkKeepPath(settings.keepSource);
@@ -82,7 +91,8 @@ export async function openLocalSource(
 ): Promise<Source & AsyncDisposable> {
   throwIfAborted(context.signal);
   const local = localPath(input);
-  if (local !== undefined) return { ...(await openFile(local)), [Symbol.asyncDispose]: async () => {} };
+  if (local !== undefined && existsSync(local))
+    return { ...(await openFile(local, input)), [Symbol.asyncDispose]: async () => {} };
   const folder = await tempFolder("reelpack-");
   try {
     const source = await openSource(input, settings, { ...context, folder: folder.path });
@@ -93,10 +103,11 @@ export async function openLocalSource(
   }
 }
 
-async function openFile(path: string): Promise<Source> {
-  const { size, mtimeMs, ctimeMs, ino } = await checkFile(path);
+async function openFile(path: string, input: Input): Promise<Source> {
+  const name = input instanceof NamedFile ? input.name : (localPath(input) ?? path);
+  const { size, mtimeMs, ctimeMs, ino } = await checkFile(path, name);
   // The change time catches an edit that restores the mtime. Deno rounds it to seconds, so it shares no chunks with Node.
   const facts = [await realpath(path), ino, size, Math.floor(mtimeMs), Math.floor(ctimeMs)];
   const identity = createHash("sha256").update(JSON.stringify(facts)).digest("hex");
-  return { path: resolve(path), name: path, identity };
+  return { path: resolve(path), name, identity, opened: { path: resolve(path), name, stats: { ino, size, mtimeMs } } };
 }
