@@ -11,6 +11,10 @@ export const workOptions = {
     flag: "--work-dir-limit <size>",
     description: "chunks of finished jobs are removed past this size, oldest first (default: 20G)",
   }),
+  keepClearChunks: option(z.boolean().optional(), {
+    flag: "--keep-clear-chunks",
+    description: "keep an encrypted job's chunks unencrypted in the work folder, so that another key needs no encode",
+  }),
   queue: option(
     z
       .string()

@@ -7,7 +7,7 @@ import { bucketSchemes } from "../../storage/address.ts";
 import { runSteeredTask } from "../quality/scene-runs.ts";
 import { type Report, restOf, SOURCE_NAME, type TaskMessage } from "./queue/messages.ts";
 import { serveRanges } from "./range-server.ts";
-import { type SharedStore, segmentPath } from "./shared-store/shared-store.ts";
+import { type SharedStore, sealedStore, segmentPath } from "./shared-store/shared-store.ts";
 import { touchedAtMs } from "./shared-store/shares.ts";
 import { LostBlockError, readBlock } from "./shared-store/source-blocks.ts";
 
@@ -37,7 +37,8 @@ export async function encodeTaskMessage(
   const stop = new AbortController();
   const signal = AbortSignal.any([outer, stop.signal]);
   const reached = new Map(task.rungs.map(({ id }) => [id, report.nextSegment]));
-  const fetchBlock = (index: number) => readBlock(store, message, index, signal);
+  const media = sealedStore(store, message.secret);
+  const fetchBlock = (index: number) => readBlock(media, message, index, signal);
   using source = await serveRanges(message.source, fetchBlock, (error) => stop.abort(asReelpackError(error)));
   // An ffmpeg behind a wrapper script outlives the kill, and would wait for its next block for ever.
   signal.addEventListener("abort", () => source[Symbol.dispose](), { once: true });
@@ -57,7 +58,7 @@ export async function encodeTaskMessage(
           throwIfAborted(signal);
           if (index < (reached.get(rung.id) ?? 0)) return;
           const path = segmentPath(message.share, rung, index);
-          await store.put(path, withChecksum(path, bytes), signal);
+          await media.put(path, withChecksum(path, bytes), signal);
           reached.set(rung.id, index + 1);
           if (Math.min(...reached.values()) === report.nextSegment) return;
           report.nextSegment++;

@@ -3,7 +3,7 @@ import type { Settings } from "../../core/options/package.ts";
 import { checkOutput, type Packager } from "../../packager/packager.ts";
 import { resolveOutput } from "../../storage/output.ts";
 import type { Input } from "../../storage/sources/source.ts";
-import { namedFolder, type PipelineContext } from "../context.ts";
+import type { PipelineContext } from "../context.ts";
 import type { Prepared } from "./prepare.ts";
 import { trackSpecs } from "./track-specs.ts";
 
@@ -14,7 +14,7 @@ export async function checkedOutput(input: Input, settings: Settings): Promise<O
   return output;
 }
 
-/** From here on, the chunks of an encrypted package are stored encrypted too, unless the user named the work folder. */
+/** From here on, the chunks of an encrypted package are stored encrypted too, unless the user wants them clear. */
 export async function addTracks(
   packager: Packager,
   { plan, store }: Prepared,
@@ -22,5 +22,5 @@ export async function addTracks(
 ): Promise<void> {
   for (const track of trackSpecs(plan)) await packager.addTrack(track);
   const key = packager.sealingKey();
-  if (key && !namedFolder(context.settings)) store.seal(key);
+  if (key && !context.settings.keepClearChunks) store.seal(key);
 }

@@ -1,13 +1,12 @@
-import { createCipheriv, createDecipheriv, createHash, randomBytes, randomUUID } from "node:crypto";
+import { createHash, randomUUID } from "node:crypto";
 import { mkdir, readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { z } from "zod";
 import { writeError } from "../../core/errors.ts";
 import { checkedContent, checksumOf, withChecksum } from "../../core/files/checksum.ts";
 import { renameWithRetry } from "../../core/files/rename.ts";
+import { seal, unseal } from "../../core/files/seal.ts";
 import { parseStored } from "../../core/text/json.ts";
-
-const IV_BYTES = 16;
 
 const measurementSchema = z.object({ version: z.literal(1), value: z.unknown(), checksum: z.number() });
 
@@ -18,9 +17,12 @@ const measurementSchema = z.object({ version: z.literal(1), value: z.unknown(), 
 export class ChunkStore {
   readonly #folder: string;
   readonly #tempFolder: string;
+  readonly #isShared: () => Promise<boolean>;
   #seal: { key: Uint8Array; folder: string } | undefined;
 
-  constructor(folder: string, tempFolder: string) {
+  /** `isShared` says whether another job is using the folder. */
+  constructor(folder: string, tempFolder: string, isShared = async () => false) {
+    this.#isShared = isShared;
     this.#folder = folder;
     this.#tempFolder = tempFolder;
   }
@@ -33,8 +35,13 @@ export class ChunkStore {
     };
   }
 
-  async removeSealed(): Promise<void> {
-    if (this.#seal) await rm(this.#seal.folder, { recursive: true, force: true });
+  /** After an encrypted job, removes its chunks, and the clear ones that earlier jobs made of the same source. */
+  async removeIfSealed(): Promise<void> {
+    if (!this.#seal) return;
+    const entries = (await this.#isShared()) ? [] : await readdir(this.#folder, { withFileTypes: true });
+    const others = entries.filter((entry) => entry.isDirectory() && !entry.name.startsWith("sealed-"));
+    for (const folder of [this.#seal.folder, ...others.map(({ name }) => join(this.#folder, name))])
+      await rm(folder, { recursive: true, force: true });
   }
 
   /** The names under a key, without reading the files. `read` may yet find one damaged. */
@@ -57,19 +64,13 @@ export class ChunkStore {
     const readIn = async (folder: string): Promise<Uint8Array | undefined> =>
       checkedContent(`${key}/${name}`, await readFile(join(folder, key, name)).catch(() => undefined));
     const sealed = this.#seal && (await readIn(this.#seal.folder));
-    if (!this.#seal || !sealed) return readIn(this.#folder);
-    return createDecipheriv("aes-256-ctr", this.#seal.key, sealed.subarray(0, IV_BYTES)).update(
-      sealed.subarray(IV_BYTES),
-    );
+    return this.#seal && sealed ? unseal(this.#seal.key, sealed) : readIn(this.#folder);
   }
 
   async write(key: string, name: string, bytes: Uint8Array): Promise<void> {
     const writeIn = (folder: string, content: Uint8Array): Promise<void> =>
       this.#replace(join(folder, key, name), withChecksum(`${key}/${name}`, content));
-    if (!this.#seal) return writeIn(this.#folder, bytes);
-    const iv = randomBytes(IV_BYTES);
-    const sealed = Buffer.concat([iv, createCipheriv("aes-256-ctr", this.#seal.key, iv).update(bytes)]);
-    return writeIn(this.#seal.folder, sealed);
+    return this.#seal ? writeIn(this.#seal.folder, seal(this.#seal.key, bytes)) : writeIn(this.#folder, bytes);
   }
 
   /** A measurement that is made once. One that is damaged, or that `schema` no longer accepts, is made again. */

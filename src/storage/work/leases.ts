@@ -18,8 +18,8 @@ export function leaseText(source?: string): string {
   return JSON.stringify({ version: 1, host: hostname(), pid: process.pid, source });
 }
 
-/** The sources that running jobs use. What dead runs left behind, such as a download, is removed on the way. */
-export async function leasedSources(workDir: string): Promise<Set<string>> {
+/** The sources that running jobs use, but for the job in `ignoredFolder`. What dead runs left behind, such as a download, is removed on the way. */
+export async function leasedSources(workDir: string, ignoredFolder?: string): Promise<Set<string>> {
   const leased = new Set<string>();
   for (const name of await readdir(join(workDir, RUNS)).catch(() => [])) {
     const folder = join(workDir, RUNS, name);
@@ -31,7 +31,7 @@ export async function leasedSources(workDir: string): Promise<Set<string>> {
         ? processExists(lease.pid) && silentMs < SILENT_HERE_MS
         : silentMs < SILENT_ELSEWHERE_MS;
     if (!isAlive) await rm(folder, { recursive: true, force: true }).catch(() => {});
-    else if (lease?.source) leased.add(lease.source);
+    else if (lease?.source && folder !== ignoredFolder) leased.add(lease.source);
   }
   return leased;
 }

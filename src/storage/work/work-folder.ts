@@ -6,7 +6,7 @@ import { renameWithRetry } from "../../core/files/rename.ts";
 import { keyOf } from "../../core/hash.ts";
 import { ChunkStore } from "./chunk-store.ts";
 import { evict, noteSize, SIZE_FILE } from "./evict.ts";
-import { HEARTBEAT_MS, LEASE_FILE, leaseText } from "./leases.ts";
+import { HEARTBEAT_MS, LEASE_FILE, leasedSources, leaseText } from "./leases.ts";
 import { CHUNKS, RUNS } from "./location.ts";
 
 const PRIVATE = { recursive: true, mode: 0o700 };
@@ -46,14 +46,15 @@ export async function openWorkFolder(workDir: string, limitBytes: number): Promi
       await writing(shownAs, writeLease(name));
       await writing(shownAs, mkdir(claimed, PRIVATE));
       await rm(join(claimed, SIZE_FILE), { force: true });
-      return new ChunkStore(claimed, tempFolder);
+      return new ChunkStore(claimed, tempFolder, async () => (await leasedSources(path, tempFolder)).has(name));
     },
     async close(finished) {
       clearInterval(heartbeat);
       // Housekeeping must not hide how the job itself ended.
       if (claimed) await noteSize(claimed).catch(() => {});
       if (finished) await rm(lease, { force: true });
-      await evict(path, limitBytes).catch(() => {});
+      // A job that stored nothing, as when its package was up to date, only clears up after dead ones.
+      await (claimed ? evict(path, limitBytes) : leasedSources(path)).catch(() => {});
       await rm(tempFolder, { recursive: true, force: true, maxRetries: 3 });
     },
   };

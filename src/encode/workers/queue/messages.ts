@@ -8,8 +8,8 @@ import { type VideoTask, videoTaskSchema } from "../../plan/task.ts";
 
 export const LARGEST_BLOCK_BYTES = 8 * 2 ** 20;
 
-/** The layout of the shared store. In format 1 they had no checksums, and a folder held the source as one file. */
-export const SHARE_FORMAT = 2;
+/** The layout of the shared store. It changes with that of the tasks too. */
+export const SHARE_FORMAT = 3;
 
 /** Each build has a queue of its own, so no worker ever sees a task whose chunks it would encode differently. */
 export function queueName(ffmpegVersion: string): string {
@@ -22,6 +22,11 @@ export const taskMessageSchema = z.object({
   /** The folder of this job in the shared store. The same command has the same one each time. */
   share: z.string().regex(/^[0-9a-f]{24}$/),
   runId: z.uuid(),
+  /** Encrypts the share of an encrypted job. It is derived one way from the package's key, and never reaches the store. */
+  secret: z
+    .string()
+    .regex(/^[0-9a-f]{64}$/)
+    .optional(),
   source: z.object({
     /** Raw streams are only recognised by it. */
     extension: z.string().regex(/^(\.[a-z\d]{1,5})?$/i),
@@ -32,7 +37,7 @@ export const taskMessageSchema = z.object({
 });
 
 export type TaskMessage = Omit<z.output<typeof taskMessageSchema>, "task"> & { task: VideoTask };
-export type SharedSource = Pick<TaskMessage, "share" | "source">;
+export type SharedSource = Pick<TaskMessage, "share" | "source" | "secret">;
 
 /** A task's progress, and its result. */
 export const reportSchema = z.object({

@@ -1,4 +1,5 @@
 import { ReelpackError } from "../../../core/errors.ts";
+import { seal, unseal } from "../../../core/files/seal.ts";
 import { words } from "../../../core/message.ts";
 import type { RetrySettings } from "../../../core/options/request.ts";
 import type { S3Settings } from "../../../core/options/source.ts";
@@ -46,6 +47,20 @@ export async function openSharedStore(settings: SharedStoreSettings, signal: Abo
       return paths;
     },
     close: async () => backend.close?.(),
+  };
+}
+
+/** The same store, encrypting what is put through it if there is a secret. */
+export function sealedStore(store: SharedStore, secret: string | undefined): SharedStore {
+  if (!secret) return store;
+  const key = Buffer.from(secret, "hex");
+  return {
+    ...store,
+    put: (path, bytes, signal) => store.put(path, seal(key, bytes), signal),
+    async get(path, signal) {
+      const sealed = await store.get(path, signal);
+      return sealed && unseal(key, sealed);
+    },
   };
 }
 

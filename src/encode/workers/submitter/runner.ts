@@ -1,4 +1,4 @@
-import { randomUUID } from "node:crypto";
+import { createHmac, randomUUID } from "node:crypto";
 import { setMaxListeners } from "node:events";
 import { stat } from "node:fs/promises";
 import PQueue from "p-queue";
@@ -22,6 +22,7 @@ import {
   PARALLEL_TRANSFERS,
   type SharedStore,
   type SharedStoreSettings,
+  sealedStore,
 } from "../shared-store/shared-store.ts";
 import { removeShare, touchShare } from "../shared-store/shares.ts";
 import { blockBytesFor, repairBlocks, sendBlocks } from "../shared-store/source-blocks.ts";
@@ -42,6 +43,8 @@ export interface Submission extends Pick<TaskControl, "signal" | "onSegment" | "
   /** Tells this job from another with the same source and rungs, and is the same when it is run again. */
   jobKey: string;
   source: Source;
+  /** Set for an encrypted job, whose media is then encrypted in the shared store. */
+  sealingKey?: Uint8Array;
   seconds: number;
   demands: Demands;
   ffmpegVersion: string;
@@ -66,10 +69,13 @@ export async function openQueueRunner(job: Submission): Promise<TaskRunner> {
   const signal = AbortSignal.any([job.signal, failed.signal]);
   setMaxListeners(0, signal);
   const { size: bytes } = await stat(source.path);
+  const secret = job.sealingKey && createHmac("sha256", job.sealingKey).update("shared store").digest("hex");
+  const media = sealedStore(store, secret);
   const sharedJob = {
     version: 1 as const,
-    share: keyOf(job.jobKey, bytes, ...demands.rungs.map(({ key }) => key)),
+    share: keyOf(job.jobKey, secret, bytes, ...demands.rungs.map(({ key }) => key)),
     runId: randomUUID(),
+    secret,
     source: { extension: plainExtension(source.path), bytes, blockBytes: blockBytesFor(bytes) },
   };
   let isReplaced = false;
@@ -109,7 +115,7 @@ export async function openQueueRunner(job: Submission): Promise<TaskRunner> {
   atEnd(repeat(RENEW_MS, renew));
   atEnd(repeat(TOUCH_MS, touch));
   await touch();
-  await collectLeftovers(store, sharedJob.share, { ...job, signal });
+  await collectLeftovers(media, sharedJob.share, { ...job, signal });
 
   let isRepairing = false;
   const repairSource = async (): Promise<void> => {
@@ -117,7 +123,7 @@ export async function openQueueRunner(job: Submission): Promise<TaskRunner> {
     if (!isRepairing) {
       isRepairing = true;
       sending = Promise.resolve(sending)
-        .then(() => repairBlocks(store, sharedJob, source.path, signal))
+        .then(() => repairBlocks(media, sharedJob, source.path, signal))
         .catch(fail)
         .finally(() => {
           isRepairing = false;
@@ -126,14 +132,20 @@ export async function openQueueRunner(job: Submission): Promise<TaskRunner> {
     await sending;
     throwIfAborted(signal);
   };
-  const remote = { dispatcher, store, renew, repairSource, transfers: new PQueue({ concurrency: PARALLEL_TRANSFERS }) };
+  const remote = {
+    dispatcher,
+    store: media,
+    renew,
+    repairSource,
+    transfers: new PQueue({ concurrency: PARALLEL_TRANSFERS }),
+  };
   return {
     slots: slotsOn(workerSlots, job.seconds),
     async run(task, control) {
       const both = AbortSignal.any([signal, control.signal]);
       setMaxListeners(0, both);
       try {
-        sending ??= sendBlocks(store, sharedJob, source.path, signal).catch(fail);
+        sending ??= sendBlocks(media, sharedJob, source.path, signal).catch(fail);
         if (!store.streamsSource) await untilAborted(sending, both);
         throwIfAborted(both);
         await runRemoteTask({ ...sharedJob, task }, remote, { ...control, signal: both });
