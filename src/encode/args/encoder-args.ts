@@ -6,10 +6,9 @@ import {
   type StreamOptions,
   speedOptions,
 } from "../../ffmpeg/encoders.ts";
-import { dynamicRange } from "../../ffmpeg/pictures/picture-filters.ts";
-import type { VideoStreamInfo } from "../../ffmpeg/probe/video-stream-info.ts";
 import type { Rung, VideoTask } from "../plan/task.ts";
 import { hardwareOptions } from "./hardware-args.ts";
+import { type HdrMetadata, hdr10Params } from "./hdr10.ts";
 import { x264Options } from "./x264-args.ts";
 
 /** Every rendition leaves ffmpeg through one pipe, in fragments, so a segment can be stored as soon as it is whole. */
@@ -29,7 +28,8 @@ export const PIPED_MP4 = [
 
 const BUFFER_SECONDS = 2;
 
-type HdrMetadata = Pick<VideoStreamInfo, "masteringDisplay" | "lightLevels">;
+// SVT-AV1 itself takes levels 1 to 5 of parallelism for up to this many cores, and level 6 for more.
+const CORES_BY_SVT_LEVEL = [1, 2, 5, 11, 23];
 
 /** The options of output stream `streamIndex`. The user's own come last, and win. */
 export function encoderArgs(
@@ -54,7 +54,7 @@ export function encoderArgs(
     bufsize: (rung.targetBitsPerSecond ?? rung.capBitsPerSecond) * BUFFER_SECONDS,
     ...colourOptions(colour),
     ...mp4TagOptions(rung.codec),
-    ...ownOptions(rung, task.picture, threads),
+    ...encoderSpecificOptions(rung, task.picture, threads),
   };
   for (const [name, value] of rung.encoderOptions) {
     options[name] = name.endsWith("-params") && options[name] ? `${options[name]}:${value}` : value;
@@ -63,7 +63,7 @@ export function encoderArgs(
   return forStream(`v:${streamIndex}`, options);
 }
 
-function ownOptions(rung: Rung, picture: HdrMetadata, threads: number): StreamOptions {
+function encoderSpecificOptions(rung: Rung, picture: HdrMetadata, threads: number): StreamOptions {
   const { encoder, preset, crf, targetBitsPerSecond: target, capBitsPerSecond: cap } = rung;
   const rate = target ? { b: target } : crfOptions(encoder, crf, cap);
   const speed = (byPreset: Record<Rung["preset"], string | number>): StreamOptions =>
@@ -80,7 +80,7 @@ function ownOptions(rung: Rung, picture: HdrMetadata, threads: number): StreamOp
           // With open GOPs or scene cuts, the rungs would not all have their keyframes at the same frames.
           "open-gop=0:scenecut=0:info=0:log-level=error",
           `pools=${threads}`,
-          ...(dynamicRange(rung.colour) === "PQ" ? hdr10(picture) : []),
+          ...hdr10Params(rung, picture),
         ].join(":"),
       };
     case "libvpx-vp9":
@@ -96,7 +96,9 @@ function ownOptions(rung: Rung, picture: HdrMetadata, threads: number): StreamOp
         ...rate,
         // SVT-AV1 takes a cap only with constant quality, and refuses one with a target.
         ...(target ? { maxrate: 0, bufsize: 0 } : {}),
-        "svtav1-params": `scd=0:irefresh-type=2:lp=${threads}`,
+        "svtav1-params": [`scd=0:irefresh-type=2:lp=${parallelism(rung, threads)}`, ...hdr10Params(rung, picture)].join(
+          ":",
+        ),
       };
     case "libaom-av1":
       return { ...rate, ...speed({ fast: 8, balanced: 7, small: 5 }), "aom-params": "enable-keyframe-filtering=1" };
@@ -105,9 +107,8 @@ function ownOptions(rung: Rung, picture: HdrMetadata, threads: number): StreamOp
   }
 }
 
-function hdr10({ masteringDisplay, lightLevels }: HdrMetadata): string[] {
-  return [
-    ...(masteringDisplay ? [`master-display=${masteringDisplay}`] : []),
-    ...(lightLevels ? [`max-cll=${lightLevels}`] : []),
-  ];
+/** SVT-AV1's `lp` was a number of threads, and is a level from version 2.3 on. */
+function parallelism({ encoderVersion = "" }: Rung, threads: number): number {
+  const isCount = Number.parseFloat(encoderVersion) < 2.3;
+  return isCount ? threads : 1 + CORES_BY_SVT_LEVEL.filter((cores) => cores < threads).length;
 }

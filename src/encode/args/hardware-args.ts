@@ -16,8 +16,12 @@ export function uploadFilters(encoder: string, colour: Colour): string[] {
 }
 
 /** Hardware encoders get a capped variable bitrate, because their constant-quality modes differ by driver and chip. */
-export function hardwareOptions({ encoder, preset, targetBitsPerSecond, capBitsPerSecond }: Rung): StreamOptions {
-  const rate = { b: targetBitsPerSecond ?? Math.round(capBitsPerSecond * 0.6) };
+export function hardwareOptions(rung: Rung): StreamOptions {
+  const { encoder, codec, colour, preset, targetBitsPerSecond, capBitsPerSecond } = rung;
+  // NVENC's default is Main, which has no 8x8 transform and costs bytes.
+  const profiles = { h264: "high", hevc: dynamicRange(colour) === "SDR" ? "main" : "main10" };
+  const profile = codec === "h264" || codec === "hevc" ? profiles[codec] : undefined;
+  const rate = { b: targetBitsPerSecond ?? Math.round(capBitsPerSecond * 0.6), profile };
   // Each has its own options to make a forced keyframe an IDR, and to add no other keyframes.
   if (encoder.endsWith("_nvenc")) {
     return {

@@ -16,6 +16,8 @@ const rungSchema = z.object({
   codec: z.enum(CODECS),
   /** ffmpeg's name for it, or `copy`. */
   encoder: z.string().regex(/^[\w-]+$/),
+  /** The version of its library, where our settings depend on that. */
+  encoderVersion: z.string().max(32).optional(),
   preset: z.enum(PRESETS),
   width: positive.max(LIMITS.pictureSide),
   height: positive.max(LIMITS.pictureSide),

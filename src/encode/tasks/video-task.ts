@@ -14,6 +14,7 @@ import { readFragments } from "../../media/containers/read-fragments.ts";
 import { displaySize, pixels, type Size } from "../../media/sizes.ts";
 import { encoderArgs, PIPED_MP4 } from "../args/encoder-args.ts";
 import { deviceArgs } from "../args/hardware-args.ts";
+import { withHdr10Boxes } from "../args/hdr10.ts";
 import { isSharpened, ladderGraph } from "../args/ladder-graph.ts";
 import { chainColour, chunkStartSeconds, sourceArgs, sourceChain } from "../args/source-graph.ts";
 import { withTrueLevel } from "../args/vp9-level.ts";
@@ -158,13 +159,11 @@ async function deliver(
   const cutters = task.rungs.map((rung) => ({ rung, cutter: cutterFor(task, rung) }));
   for await (const { track, format, samples } of readFragments(outputOf(process))) {
     if (isBroken()) return false;
-    const own = cutters[track];
-    if (!own) continue;
-    const segments = own.cutter.add(
-      withSphericalBoxes(withTrueLevel(format, own.rung, task.rate), task.picture),
-      samples,
-    );
-    for (const { index, bytes } of segments) await control.onSegment(own.rung, index, bytes);
+    const { rung, cutter } = cutters[track] ?? {};
+    if (!rung || !cutter) continue;
+    const described = withHdr10Boxes(withTrueLevel(format, rung, task.rate), rung, task.picture);
+    for (const { index, bytes } of cutter.add(withSphericalBoxes(described, task.picture), samples))
+      await control.onSegment(rung, index, bytes);
   }
   return !isBroken() && cutters.every(({ cutter }) => cutter.isComplete);
 }
