@@ -34,9 +34,15 @@ export function packageSummary(result: PackageResult): string {
   return [
     table([["rendition", "codec", "", "average", "peak", "size", ""], ...rows]),
     `Packaged ${clock(durationSeconds)} in ${total}.\n${table(locations)}`,
-    ...(encryption ? [encryptionLines(encryption).join("\n")] : []),
+    ...(encryption ? [[...encryptionLines(encryption), ...clearParts(result)].join("\n")] : []),
     ...embed,
   ].join("\n\n");
+}
+
+function clearParts({ renditions, poster, thumbnails, chapters }: PackageResult): string[] {
+  const subtitles = renditions.some(({ type }) => type === "text");
+  const parts = Object.entries({ subtitles, chapters, poster, thumbnails }).flatMap(([name, has]) => (has ? name : []));
+  return parts.length > 0 ? [`Not encrypted, so clear to anyone with the address: ${parts.join(", ")}.`] : [];
 }
 
 function previewCommand(output: string, encryption: EncryptionReport | undefined): string {

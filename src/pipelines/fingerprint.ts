@@ -29,7 +29,7 @@ export async function fingerprinter(
   source: Source,
   settings: Settings,
 ): Promise<() => Promise<Fingerprints | undefined>> {
-  const { audio = [], subtitle = [], start, duration, program, eye } = settings;
+  const { audio = [], subtitle = [], start, duration, program, eye, poster, chapters } = settings;
   const hasOwnCode = settings.effect.some((effect) => effect.name === "function" && !effect.cacheKey);
   if (hasOwnCode || settings.keyProvider || settings.spekeUrl) return async () => undefined;
 
@@ -50,7 +50,11 @@ export async function fingerprinter(
   const chosen = (counts: (name: string) => boolean) =>
     Object.fromEntries(Object.entries(settings).filter(([name]) => counts(name) && !WITHOUT_EFFECT.has(name)));
   const info = settings.keyInfo ? await readKeyInfo(settings.keyInfo) : undefined;
-  const options = { ...chosen(() => true), effect, audio: audio.length, subtitle: subtitle.length };
+  const files = {
+    poster: typeof poster === "string" ? await contentOf(poster) : poster,
+    chapters: chapters && (await contentOf(chapters)),
+  };
+  const options = { ...chosen(() => true), ...files, effect, audio: audio.length, subtitle: subtitle.length };
   const encryption = chosen((name) => name in encryptionOptions);
   return async () => {
     const keys = [await keyContents(info?.keyFile ?? settings.keyFile ?? settings.cpix), info?.keyUrl, info?.iv];

@@ -10,6 +10,7 @@ import { pictureOptions } from "./picture.ts";
 import { runOptions } from "./run.ts";
 import { selectionOptions } from "./selection.ts";
 import { sourceOptions } from "./source.ts";
+import { titleOptions } from "./title.ts";
 import { trackOptions } from "./tracks.ts";
 import { workOptions } from "./work.ts";
 
@@ -68,16 +69,7 @@ const manifestOptions = {
     flag: "--allow-cache [yes|no]",
     description: "write the EXT-X-ALLOW-CACHE tag (default: left out)",
   }),
-  player: option(z.boolean().optional(), {
-    flag: "--player",
-    description: "add index.html, a player that works from any static host, and print its embed code",
-  }),
-  poster: option(z.boolean().default(true), { flag: "--no-poster", description: "leave out poster.jpg", remote: true }),
-  thumbnails: option(z.boolean().default(true), {
-    flag: "--no-thumbnails",
-    description: "leave out the seek-bar thumbnails",
-    remote: true,
-  }),
+  ...titleOptions,
   iframePlaylists: option(z.boolean().default(true), {
     flag: "--no-iframe-playlists",
     description: "leave out the I-frame playlists",
@@ -91,7 +83,7 @@ const manifestOptions = {
   }),
 };
 
-/** `format` is always set, because `resolveSettings` fills in its default. */
+/** `resolveSettings` fills in the defaults that depend on other options. */
 export type ManifestSettings = z.output<z.ZodObject<typeof manifestOptions>> & { format: ("hls" | "dash")[] };
 
 const { output, overwrite, skipExisting, ...uploadOptions } = destinationOptions;

@@ -47,7 +47,9 @@ export async function resolveSettings(options: unknown): Promise<Settings> {
       `"${unknownLanguage?.language}" is not a language code. Write one such as en, fr or pt-BR.`,
     ],
   ]);
-  return { ...settings, format };
+  // Stills are never encrypted, and would show the title to anyone.
+  const isClear = encryptionScheme(settings) === undefined;
+  return { ...settings, format, poster: settings.poster ?? isClear, thumbnails: settings.thumbnails ?? isClear };
 }
 
 /** Returns the options that affect the package and are safe to publish with it. */
@@ -59,6 +61,7 @@ export function publicOptions(settings: Settings): Record<string, unknown> {
   const encryption = encryptionScheme(settings);
   return {
     ...Object.fromEntries(chosen),
+    poster: typeof settings.poster === "string" ? true : settings.poster,
     effect: settings.effect.map(({ name }) => name),
     ...(encryption && { encryption }),
   };

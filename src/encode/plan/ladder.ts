@@ -11,6 +11,8 @@ export interface Step extends Size {
   codec: Codec;
   frameStep: 1 | 2;
   targetBitsPerSecond?: number;
+  /** The constant quality on the model's scale. Absent with a target. */
+  level?: number;
   crf?: number;
   capBitsPerSecond: number;
   expectedBitsPerSecond: number;
@@ -81,6 +83,7 @@ export function planLadder(
       ...size,
       codec,
       frameStep: frameStepOf(source, size),
+      level,
       crf: crfAt(encoder.name, scale, level),
       capBitsPerSecond: Math.ceil(cap / 1000) * 1000,
       expectedBitsPerSecond: Math.round(Math.min(wanted, cap)),

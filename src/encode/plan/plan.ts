@@ -7,8 +7,8 @@ import { type Warning, warnInto } from "../../core/warnings.ts";
 import { type AudioTask, type ExtraAudio, planAudio } from "./audio.ts";
 import { audioSpan, chooseAudioTracks } from "./audio-tracks.ts";
 import { passthroughObstacle } from "./passthrough.ts";
-import { AUDIO_ONLY_GRID, cutAtKeyframes, planTimeline, type Timeline } from "./timeline.ts";
-import { frameRateOf, pictureSpan, planVideo, type VideoFacts } from "./video.ts";
+import { AUDIO_ONLY_GRID, cutAtKeyframes, planTimeline, type Span, type Timeline } from "./timeline.ts";
+import { frameRateOf, isStillImage, pictureSpan, planVideo, type VideoFacts } from "./video.ts";
 import type { VideoPlan, VideoSource } from "./video-plan.ts";
 
 /** The part of a plan that comes before the samples, and says where they are taken. */
@@ -30,7 +30,7 @@ export interface Facts extends VideoFacts {
 }
 
 export function makeOutline(
-  facts: Pick<Facts, "info" | "effects">,
+  facts: Pick<Facts, "info" | "effects" | "extraAudio">,
   settings: EncodingSettings & TrackSettings & SelectionSettings,
 ): Outline {
   const { info, effects } = facts;
@@ -45,7 +45,9 @@ export function makeOutline(
   }
   const rate = video ? frameRateOf(facts, video) : AUDIO_ONLY_GRID;
   const span = video && pictureSpan(video, clock, rate);
-  let timeline = planTimeline(rate, span, tracks.map(audioSpan), settings);
+  const spans = tracks.map(audioSpan);
+  if (span && isStillImage(info)) spans.push(...stillSpans(span, facts.extraAudio, spans.length > 0));
+  let timeline = planTimeline(rate, span, spans, settings);
 
   const obstacle = settings.passthrough ? passthroughObstacle(info, timeline, settings, effects.length > 0) : undefined;
   if (obstacle)
@@ -65,6 +67,17 @@ export function makeOutline(
       cutsAtSourceKeyframes: copiesTop,
     };
   return { timeline, video: source, tolerateDamage: settings.tolerateDamage, warnings };
+}
+
+/** A still lasts as long as its audio. */
+function stillSpans({ startSeconds }: Span, extraAudio: readonly ExtraAudio[], hasAudio: boolean): Span[] {
+  if (!hasAudio && extraAudio.length === 0) {
+    const message = words`The source is a still picture, not a video. To show it while a sound plays, add that with --audio.`;
+    throw new ReelpackError("input-not-media", message);
+  }
+  return extraAudio
+    .flatMap(({ info }) => chooseAudioTracks(info, undefined).slice(0, 1).map(audioSpan))
+    .map((sound) => ({ startSeconds, endSeconds: startSeconds + sound.endSeconds - sound.startSeconds }));
 }
 
 export function makePlan(

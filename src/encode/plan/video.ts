@@ -11,7 +11,7 @@ import { asFraction, type FrameRate, perSecond, playableRate } from "../../media
 import { sufficientLevel } from "../../media/levels.ts";
 import { displaySize, pixels, type Size, shortSide } from "../../media/sizes.ts";
 import { encoderArgs } from "../args/encoder-args.ts";
-import { type ChosenEncoder, scaleOf } from "../quality/encoder-scales.ts";
+import { type ChosenEncoder, crfAt, scaleOf } from "../quality/encoder-scales.ts";
 import { isStillTitle } from "../quality/stillness.ts";
 import { type LadderSource, planLadder, type Step } from "./ladder.ts";
 import { planSteering } from "./scenes.ts";
@@ -20,6 +20,8 @@ import type { PlannedRung, TitleSample, VideoPlan, VideoSource } from "./video-p
 
 export type Video = NonNullable<SourceInfo["video"]>;
 
+const IMAGE = /^(mjpeg|a?png|webp|bmp|tiff|p[pg]m|jpegxl|gif|avif|hei[cf])$/i;
+const STILL_RATE: FrameRate = { frames: 5, seconds: 1 };
 // With one of these encoder options, the model no longer describes the encode.
 const CHANGES_QUALITY = /^(b|crf|cq|qp|qmin|qmax|maxrate|preset|tune|.*-params)$/;
 // A smaller shortfall is within the error of the prediction.
@@ -30,15 +32,23 @@ export interface VideoFacts {
   samples: readonly TitleSample[];
   effects: readonly ResolvedEffect[];
   encoders: Partial<Record<Codec, ChosenEncoder>>;
+  /** Software for the rungs that their hardware encoder refuses, by id. */
+  fallbacks?: ReadonlyMap<string, ChosenEncoder>;
   /** Everything besides the plan that decides what the encoder writes: the source, ffmpeg's version and ours. */
   provenance: unknown;
   /** Stands in for the key of an effect that has none, so that its chunks are never reused. */
   runId: string;
 }
 
+/** Whether the source is a picture file, as opposed to a video of one frame. */
+export function isStillImage({ media, video }: SourceInfo): boolean {
+  return video?.timing.packets === 1 && (IMAGE.test(media.video[0]?.codec ?? "") || IMAGE.test(media.container));
+}
+
 export function frameRateOf({ info, effects }: Pick<VideoFacts, "info" | "effects">, video: Video): FrameRate {
   const asked = frameRateAfter(effects);
   if (asked) return playableRate(asFraction(asked));
+  if (isStillImage(info)) return STILL_RATE;
   const stated = info.media.video[0]?.frameRate;
   return restoredRate(video.picture, info.clock === "renumbered" ? undefined : video.timing, stated);
 }
@@ -88,29 +98,34 @@ export function planVideo(
   const steering = source.isStill ? undefined : planSteering(timeline, video, samples, settings.quality, everyRung);
 
   const rungs = settings.codec.flatMap((codec) => {
-    const encoder = facts.encoders[codec] ?? { name: "" };
+    const chosen = facts.encoders[codec] ?? { name: "" };
     const encoderOptions = encoderOptionsFor(codec, settings.encoderOption ?? []);
-    const steps = planLadder(source, codec, encoder, settings, warn);
+    const steps = planLadder(source, codec, chosen, settings, warn);
     const copied = video.cutsAtSourceKeyframes && codec === "h264" ? copiedStep(source) : undefined;
     const all = copied ? [copied, ...steps.filter((step) => pixels(step) < pixels(shown))] : steps;
     const isPredictable = !encoderOptions.some(([name]) => CHANGES_QUALITY.test(name));
     return all.map((step): PlannedRung => {
-      const { expectedBitsPerSecond, predictedVmaf, ...shape } = step;
+      const { expectedBitsPerSecond, predictedVmaf, level: wanted, ...shape } = step;
+      const id = rungId(step, all);
+      const encoder = facts.fallbacks?.get(id) ?? chosen;
+      const scale = scaleOf(encoder, settings.preset);
+      const crf = wanted === undefined ? undefined : crfAt(encoder.name, scale, wanted);
       const encoding = {
         ...shape,
         encoder: step === copied ? "copy" : encoder.name,
+        encoderVersion: encoder.version,
+        crf,
         preset: settings.preset,
-        speed: scaleOf(encoder, settings.preset).speed,
-        isStill: source.isStill && step.crf !== undefined && settings.preset !== "small" && isPredictable,
+        speed: scale.speed,
+        isStill: source.isStill && crf !== undefined && settings.preset !== "small" && isPredictable,
         colour: isHdr && (codec === "h264" || !keepsHdr) ? BT709 : picture.colour,
         encoderOptions,
       };
-      const id = rungId(step, all);
       // The key covers the encoder's arguments too, so that a change in tuning never mixes old chunks with new.
       const tuning = encoderArgs({ ...timeline, boundaries: [0, 2], picture }, { id, key: "", ...encoding }, 0, 1);
       const level = codec === "vp9" ? [sufficientLevel(step, framesPerSecond / step.frameStep)] : [];
-      const steered = step.crf === undefined ? undefined : steering;
-      const key = keyOf(everyRung, encoding, tuning, encoder.version, steered, ...level);
+      const steered = crf === undefined ? undefined : steering;
+      const key = keyOf(everyRung, encoding, tuning, steered, ...level);
       return { id, key, ...encoding, expectedBitsPerSecond, predictedVmaf: isPredictable ? predictedVmaf : undefined };
     });
   });
@@ -135,7 +150,8 @@ function ladderSource({ info, samples }: VideoFacts, { picture, effects }: Video
   const shown = displaySize(picture);
   const { bitsPerSecond = 0, peakBitsPerSecond = 0 } = info.video?.timing ?? {};
   const codec = info.media.video[0]?.codec ?? "";
-  const weight = effects.length > 0 ? undefined : { ...shown, codec, bitsPerSecond, peakBitsPerSecond };
+  const isImage = isStillImage(info);
+  const weight = effects.length > 0 || isImage ? undefined : { ...shown, codec, bitsPerSecond, peakBitsPerSecond };
   return {
     size: sizeAfter(effects, shown),
     framesPerSecond,
@@ -143,7 +159,7 @@ function ladderSource({ info, samples }: VideoFacts, { picture, effects }: Video
       framesPerSecond > HALF_RATE_ABOVE && timeline.boundaries.slice(0, -1).every((frame) => frame % 2 === 0),
     keyframeSeconds: timeline.keyframeInterval / framesPerSecond,
     samples,
-    isStill: weight !== undefined && isStillTitle(samples, weight, framesPerSecond),
+    isStill: weight ? isStillTitle(samples, weight, framesPerSecond) : isImage && effects.length === 0,
     weight,
   } satisfies LadderSource;
 }

@@ -6,6 +6,7 @@ import { words } from "../../core/message.ts";
 import type { PackageOptions, Settings } from "../../core/options/package.ts";
 import { parseAddress } from "../../storage/address.ts";
 import { packageName } from "../../storage/output.ts";
+import { isManifest } from "../../storage/record.ts";
 import type { BatchInput } from "./inputs.ts";
 
 /** Refuses options that can only be meant for one input. */
@@ -17,6 +18,10 @@ export function checkBatchSettings(settings: Settings, inputs: readonly BatchInp
     [
       settings.subtitle?.length,
       words`--subtitle is for one input. Put talk.fr.srt beside talk.mp4, and it goes with it.`,
+    ],
+    [
+      settings.title ?? settings.chapters,
+      words`--title and --chapters are for one input. Package that video by itself.`,
     ],
     [settings.audio?.length, words`--audio is for one input. Package that video by itself.`],
     [settings.keepSource, words`--keep-source is for one input. Download the files first, or package each by itself.`],
@@ -76,14 +81,15 @@ export function optionsFor(input: BatchInput, name: string, settings: Settings):
   const inAddress = (pattern?: string): string | undefined => pattern?.replaceAll("{name}", encodeURIComponent(name));
   const inText = (pattern?: string): string | undefined => pattern?.replaceAll("{name}", () => name);
   return {
-    output: below(output instanceof URL ? output : String(output), name),
+    // Without a last slash, a name such as index.m3u8 would be taken for a manifest's.
+    output: below(output instanceof URL ? output : String(output), name) + (isManifest(name) ? "/" : ""),
     localCopy: localCopy && below(localCopy, name),
     baseUrl: baseUrl && `${baseUrl.replace(/\/+$/, "")}/${encodeURIComponent(name)}/`,
     keyFile: inText(keyFile),
     contentId: inText(contentId),
     keyUrl: inAddress(keyUrl),
     licenseUrl: inAddress(licenseUrl),
-    subtitle: input.subtitles.length > 0 ? input.subtitles.map((path) => ({ path })) : undefined,
+    subtitle: settings.subtitle ?? input.subtitles.map((path) => ({ path })),
   };
 }
 

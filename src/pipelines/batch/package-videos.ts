@@ -1,5 +1,6 @@
 import { setMaxListeners } from "node:events";
 import { asReelpackError, ReelpackError, throwIfAborted } from "../../core/errors.ts";
+import { checkFile } from "../../core/files/check-file.ts";
 import { type PackageOptions, packageOptions, type Settings } from "../../core/options/package.ts";
 import { withOptionNames } from "../../core/options/parsing/wording.ts";
 import { resolveSettings } from "../../core/options/settings.ts";
@@ -46,7 +47,11 @@ async function packageAll(given: (string | URL)[], options: PackageOptions, sett
   const signal = AbortSignal.any(settings.signal ? [settings.signal] : []);
   setMaxListeners(0, signal);
   const tools = { ffmpeg: await findFfmpeg(settings.ffmpeg), signal, logger };
-  const list = (path: string): Promise<Listing | undefined> => listStreams(tools, path).catch(() => undefined);
+  const list = (path: string): Promise<Listing | undefined> =>
+    // ffmpeg would wait for ever on a pipe.
+    checkFile(path)
+      .then(() => listStreams(tools, path))
+      .catch(() => undefined);
   const isMedia = async (path: string): Promise<boolean> =>
     (await list(path))?.streams.some(({ type }) => type === "video" || type === "audio") ?? false;
   const { inputs, passedOver } = await findInputs(given, isMedia);

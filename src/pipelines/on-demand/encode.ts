@@ -16,7 +16,11 @@ import type { PipelineContext } from "../context.ts";
 import type { Prepared } from "./prepare.ts";
 
 /** Starts to encode what the work folder lacks. */
-export async function startEncoding(prepared: Prepared, context: PipelineContext): Promise<Encoding> {
+export async function startEncoding(
+  prepared: Prepared,
+  sealingKey: Uint8Array | undefined,
+  context: PipelineContext,
+): Promise<Encoding> {
   const { tools, source, extraAudio, store, plan } = prepared;
   const { settings, machine, signal } = context;
   const taskContext = ({ path, name }: Source): TaskContext => ({ ...tools, input: inputArgs(path), name });
@@ -28,7 +32,7 @@ export async function startEncoding(prepared: Prepared, context: PipelineContext
     slots: slotsFor(machine, rungs, hasViewers),
     run: (task, control) => runSteeredTask(task, taskContext(source), control),
   };
-  const runner = (await queueRunner(prepared, segments, context)) ?? local;
+  const runner = (await queueRunner(prepared, segments, sealingKey, context)) ?? local;
 
   const encoding = new Encoding(plan, segments, {
     cores: machine.cores,
@@ -64,6 +68,7 @@ export async function addRuns(packager: Packager, { video, audio }: Plan, encodi
 async function queueRunner(
   { tools, source, plan: { video, timeline } }: Prepared,
   segments: SegmentIndex,
+  sealingKey: Uint8Array | undefined,
   { settings, signal, warn, atEnd }: PipelineContext,
 ): Promise<TaskRunner | undefined> {
   const { queue, output = process.cwd() } = settings;
@@ -72,6 +77,7 @@ async function queueRunner(
   const { openQueueRunner } = await import("../../encode/workers/submitter/runner.ts");
   return openQueueRunner({
     source,
+    sealingKey,
     signal,
     onWarning: warn,
     onSegment: segments.add,

@@ -12,10 +12,10 @@ import type { Chapter } from "../../media/presentation.ts";
 import type { Input } from "../../storage/sources/source.ts";
 import type { RenditionReport } from "../analysis.ts";
 import { fetchSource, runPipeline } from "../context.ts";
-import { readTextTracks } from "../text-tracks.ts";
+import { withSubtitlesBeside } from "../subtitles-beside.ts";
 import { warnOfEmptyTracks } from "./empty-tracks.ts";
 import { prepare } from "./prepare.ts";
-import { textSource } from "./tracks.ts";
+import { readExtras } from "./tracks.ts";
 
 export interface PlannedRendition
   extends Omit<
@@ -54,7 +54,8 @@ export async function planPackage(input: Input, options: PackageOptions = {}): P
 }
 
 function planWith(input: Input, settings: Settings): Promise<PackagePlan> {
-  return runPipeline(settings, async (context) => {
+  return runPipeline(settings, async (job) => {
+    const context = await withSubtitlesBeside(input, job);
     const prepared = await prepare(await fetchSource(input, context), context);
     const { timeline, video, audio } = prepared.plan;
     const rungs = (video?.rungs ?? []).map((rung): PlannedRendition => {
@@ -90,7 +91,7 @@ function planWith(input: Input, settings: Settings): Promise<PackagePlan> {
         };
       },
     );
-    const { text, chapters = [] } = await readTextTracks(textSource(prepared), context);
+    const { text, chapters = [] } = await readExtras(prepared, context);
     const texts = text.map(({ id, language, name, isDefault, role }): PlannedRendition => {
       return { id, type: "text", codec: "webvtt", language, name, isDefault, role };
     });

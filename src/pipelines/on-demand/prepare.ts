@@ -1,7 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { mkdir } from "node:fs/promises";
 import { join } from "node:path";
-import { z } from "zod";
 import { ReelpackError } from "../../core/errors.ts";
 import { keyOf } from "../../core/hash.ts";
 import { checkLimit, LIMITS } from "../../core/limits.ts";
@@ -10,7 +9,7 @@ import type { Settings } from "../../core/options/package.ts";
 import type { ExtraTrack } from "../../core/options/tracks.ts";
 import { VERSION } from "../../core/version.ts";
 import { checkEncoderOptions } from "../../encode/args/check-encoder-options.ts";
-import { chooseEncoders } from "../../encode/choose-encoders.ts";
+import { chooseEncoders, fallbackEncoders } from "../../encode/choose-encoders.ts";
 import type { ExtraAudio } from "../../encode/plan/audio.ts";
 import { makeOutline, makePlan, type Plan } from "../../encode/plan/plan.ts";
 import { durationOf } from "../../encode/plan/timeline.ts";
@@ -45,9 +44,6 @@ export interface Prepared {
   part: PackagedPart;
 }
 
-// The work folder stores this record under the name "survey".
-const measuredSchema = z.object({ survey: sourceInfoSchema });
-
 /** Measures the source, unless the work folder remembers it, and plans the job. */
 export async function prepare(given: Source, context: PipelineContext): Promise<Prepared> {
   const { settings, signal, warn } = context;
@@ -56,7 +52,7 @@ export async function prepare(given: Source, context: PipelineContext): Promise<
   const original = await oneProgram(given, tools, context);
   const store = await context.work.claim(original.identity);
   const provenance = [original.identity, buildName(tools.ffmpeg), VERSION];
-  const { info: found, path } = await measure(tools, original, store, keyOf("survey", provenance), context);
+  const { info: found, path } = await measure(tools, original, store, keyOf("source", provenance), context);
   accept(found, original.name, context);
   const info = withPictureChoices(found, settings, warn);
 
@@ -75,10 +71,12 @@ export async function prepare(given: Source, context: PipelineContext): Promise<
   const effects = picture ? await resolveEffects(settings.effect, { ...tools, fetchFile }, displaySize(picture)) : [];
   const encoders = picture ? await chooseEncoders(tools, settings, warn) : {};
 
-  const outline = makeOutline({ info, effects }, settings);
+  const outline = makeOutline({ info, effects, extraAudio }, settings);
   const samples = await sampleTitle(outline, { tools, path, store, provenance, cores: context.machine.cores }, warn);
   const facts = { info, samples, effects, encoders, extraAudio, provenance, runId: randomUUID() };
-  const plan = makePlan(outline, facts, settings);
+  let plan = makePlan(outline, facts, settings);
+  const fallbacks = await fallbackEncoders(tools, plan.video?.rungs ?? [], warn);
+  if (fallbacks.size > 0) plan = makePlan(outline, { ...facts, fallbacks }, settings);
   for (const { code, message } of plan.warnings) warn(code, message);
   if (plan.audio.length > 0) requireEncoders(tools.ffmpeg, [settings.audioCodec === "opus" ? "libopus" : "aac"]);
   checkTracks(trackSpecs(plan), settings);
@@ -102,12 +100,12 @@ async function capableFfmpeg({ ffmpeg, codec }: Settings): Promise<Ffmpeg> {
 }
 
 async function measure(tools: Tools, source: Source, store: ChunkStore, key: string, context: PipelineContext) {
-  const known = await store.recall(key, measuredSchema);
-  if (known) return { info: known.survey, path: source.path };
+  const known = await store.recall(key, sourceInfoSchema);
+  if (known) return { info: known, path: source.path };
   const { info, path } = await readSourceInfo(tools, source, context.work.tempFolder);
   if (info.damage && !context.settings.tolerateDamage) throw damageError(source.name, info.damage);
   // A repaired copy is removed when the run ends, so its measurements are not kept.
-  if (path === source.path) await store.remember(key, { survey: info });
+  if (path === source.path) await store.remember(key, info);
   return { info, path };
 }
 

@@ -2,9 +2,13 @@ import { languageTag } from "../../core/text/language.ts";
 import type { Encoding } from "../../encode/encoding.ts";
 import type { Plan } from "../../encode/plan/plan.ts";
 import { secondsAt } from "../../encode/plan/timeline.ts";
+import type { Extras } from "../../packager/packager.ts";
 import type { AnalysisFacts, Quality } from "../analysis.ts";
+import type { PipelineContext } from "../context.ts";
+import type { NamedFile } from "../poster.ts";
 import type { StillSource } from "../stills.ts";
-import type { TextSource } from "../text-tracks.ts";
+import { readTextTracks, type TextSource } from "../text-tracks.ts";
+import { readAudioTags, readChaptersFile } from "../title.ts";
 import type { Prepared } from "./prepare.ts";
 
 // The steps that all pipelines share know nothing of a plan. This file describes one in their terms.
@@ -17,7 +21,26 @@ export function stillSources({ timeline, video }: Plan, encoding: Encoding): Sti
   });
 }
 
-export function textSource({ tools, original, source, info, plan, part }: Prepared): TextSource {
+/** Reads what a package holds besides audio, video and stills. `cover` is the file that has cover art. */
+export async function readExtras(
+  prepared: Prepared,
+  context: PipelineContext,
+): Promise<Extras & { cover?: NamedFile }> {
+  const { tools, original, plan, part } = prepared;
+  const { title, chapters } = context.settings;
+  const [text, tags] = await Promise.all([
+    readTextTracks(textSource(prepared), context),
+    plan.video ? undefined : readAudioTags(tools, original),
+  ]);
+  return {
+    ...text,
+    chapters: chapters ? await readChaptersFile(chapters, part, context) : text.chapters,
+    title: title ?? tags?.title,
+    cover: tags?.cover,
+  };
+}
+
+function textSource({ tools, original, source, info, plan, part }: Prepared): TextSource {
   const { originSeconds, rate } = plan.timeline;
   const [track] = plan.video ? info.media.video : [];
   const video = track && {

@@ -1,0 +1,58 @@
+import { stat } from "node:fs/promises";
+import { basename, dirname, extname, join } from "node:path";
+import { NamedFile } from "../core/files/named-file.ts";
+import { SUBTITLE_NAME } from "../media/subtitles/read-file.ts";
+import { listFolder, reachablePath } from "../storage/sources/raw-names.ts";
+import { type Input, localPath } from "../storage/sources/source.ts";
+import type { PipelineContext } from "./context.ts";
+
+/** A file with one of these extensions is meant to be video or audio. */
+export const MEDIA_NAME =
+  /\.(mp4|m4[va]|mov|qt|mkv|mka|webm|avi|wmv|wma|asf|flv|f4v|m?ts|m2t|m2ts|mpe?g|vob|mxf|3g[p2]|og[gva]|dv|y4m|mp3|aac|wav|flac|opus|aiff?|ac3)$/i;
+
+/** Gives a local input the subtitles beside it, unless the options name some or an empty list. */
+export async function withSubtitlesBeside(input: Input, context: PipelineContext): Promise<PipelineContext> {
+  const { settings, work } = context;
+  const path = input instanceof NamedFile ? undefined : localPath(input);
+  const beside = settings.subtitle || path === undefined ? [] : ((await subtitlesBeside([path])).get(path) ?? []);
+  const subtitle = await Promise.all(
+    (settings.subtitle ?? beside.map((path) => ({ path }))).map(async (track) => ({
+      ...track,
+      path: await reachablePath(track.path, work.tempFolder),
+    })),
+  );
+  return { ...context, settings: { ...settings, subtitle: subtitle.length > 0 ? subtitle : undefined } };
+}
+
+/** Gives `talk.fr.srt` to `talk.mp4`, and `talk.part2.fr.srt` to `talk.part2.mp4` if the folder has one. */
+export async function subtitlesBeside(paths: readonly string[]): Promise<Map<string, string[]>> {
+  const found = new Map(paths.map((path): [string, string[]] => [path, []]));
+  const folders = new Map<string, Map<string, string[]>>();
+  for (const path of paths) {
+    const byStem = folders.get(dirname(path)) ?? new Map<string, string[]>();
+    byStem.set(foldedStem(path), [...(byStem.get(foldedStem(path)) ?? []), path]);
+    folders.set(dirname(path), byStem);
+  }
+  for (const [folder, byStem] of folders) {
+    // An input in a folder that cannot be listed may still be readable, and one that is missing fails later.
+    const entries = (await listFolder(folder).catch(() => [])).filter(({ name }) => !name.startsWith("."));
+    const videos = entries.flatMap(({ name }) => (MEDIA_NAME.test(name) ? foldedStem(name) : []));
+    const stems = new Set([...byStem.keys(), ...videos]);
+    for (const { name, raw } of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
+      const owners = SUBTITLE_NAME.test(name) ? byStem.get(longestPrefix(foldedStem(name), stems)) : undefined;
+      if (!owners || !(await stat(raw).catch(() => undefined))?.isFile()) continue;
+      for (const path of owners) found.get(path)?.push(join(folder, name));
+    }
+  }
+  return found;
+}
+
+function longestPrefix(stem: string, stems: ReadonlySet<string>): string {
+  const parts = stem.split(".");
+  const prefixes = parts.map((_, dropped) => parts.slice(0, parts.length - dropped).join("."));
+  return prefixes.find((prefix) => stems.has(prefix)) ?? "";
+}
+
+function foldedStem(path: string): string {
+  return basename(path, extname(path)).normalize().toLowerCase();
+}
