@@ -1,4 +1,4 @@
-import { isUtf8 } from "node:buffer";
+import { isAscii, isUtf8 } from "node:buffer";
 import { readFile } from "node:fs/promises";
 import { messageOf, ReelpackError } from "../errors.ts";
 import { checkFile } from "../files/check-file.ts";
@@ -21,12 +21,11 @@ export interface TextOptions {
   onWarning?: Warn;
 }
 
-const BYTE_ORDER_MARKS = [
-  ["fffe0000", "utf-32le"],
-  ["0000feff", "utf-32be"],
-  ["fffe", "utf-16le"],
-  ["feff", "utf-16be"],
-] as const;
+/** The encodings in which people save subtitles. The detector knows many more, which would only mislead it. */
+const ENCODINGS = `utf-8 utf-16 utf-16-le utf-16-be utf-32 utf-32-le utf-32-be cp1250 cp1251 cp1252 cp1253 cp1254 cp1255
+  cp1256 cp1257 cp1258 cp874 iso8859-2 iso8859-5 koi8-r cp866 mac-roman cp932 euc-jp gb18030 big5 cp949`.split(/\s+/);
+/** Under this confidence a file has only a word or two beyond ASCII, and nearly all such files are Western. */
+const LEAST_CONFIDENCE = 0.05;
 
 /** Reads a user's text file. Every Unicode form, code page and line ending gives the same string. */
 export async function readTextFile(path: string, options: TextOptions): Promise<string> {
@@ -56,75 +55,52 @@ export async function decodeText(
   // DOS editors end a file with Ctrl-Z, and some tools pad it with zeros.
   let end = text.length;
   while (text[end - 1] === "\0" || text[end - 1] === "\x1a") end--;
-  const content = text.slice(0, end);
-  if (content.includes("\0")) throw notText(name, content);
-  return content;
+  return text.slice(0, end);
 }
 
 async function decode(bytes: Buffer, name: string, options: Omit<TextOptions, "what" | "maxBytes">): Promise<string> {
-  const { encoding, encodingOption, onWarning } = options;
-  if (encoding && !(await iconv()).encodingExists(encoding)) {
-    const message = `Unknown text encoding "${encoding}". Give ${encodingOption ?? "the option"} a name such as windows-1252 or shift_jis.`;
+  const { encoding: named, encodingOption, onWarning } = options;
+  if (!named && isUtf8(bytes) && !bytes.includes(0)) return bytes.toString("utf8");
+  const [{ default: iconv }, { detectAll }] = await Promise.all([import("iconv-lite"), import("jschardet")]);
+  if (named && !iconv.encodingExists(named)) {
+    const message = `Unknown text encoding "${named}". Give ${encodingOption ?? "the option"} a name such as windows-1252 or shift_jis.`;
     throw new ReelpackError("invalid-options", message);
   }
-  const wide = wideEncoding(bytes);
-  if (wide) return (await iconv()).decode(bytes, wide);
-  // ISO-2022 and UTF-7 use only ASCII bytes, so a given encoding is overruled only by non-ASCII UTF-8.
-  const utf8 = bytes.toString("utf8");
-  if (isUtf8(bytes) && !(encoding && utf8.length === bytes.length && !/^(utf.?(16|32)|ucs)/i.test(encoding)))
-    return utf8;
-  const remedy = `Save it as UTF-8${encodingOption ? `, or name its encoding with ${encodingOption}` : ""}`;
-  const refuse = (reason: string, example = ""): ReelpackError =>
-    new ReelpackError("input-unreadable", `Cannot read ${name}: ${reason}. ${remedy}${example}.`);
-
-  if (encoding) {
-    const text = (await iconv()).decode(bytes, encoding);
-    if (text.includes("\ufffd")) throw refuse(`line ${firstBadLine(text)} is not valid ${encoding}`);
-    return text;
-  }
-  if (bytes.subarray(0, 1024).includes(0)) throw notText(name, utf8);
-  const sample = utf8.slice(0, 1 << 20);
-  const invalid = sample.match(/\ufffd/g)?.length ?? 0;
-  if ((sample.match(/\P{ASCII}/gu)?.length ?? 0) > invalid * 3 || utf8.startsWith("\ufeff")) {
-    const reason = `it is UTF-8, but line ${firstBadLine(utf8)} has bytes that are not`;
-    if (!onWarning) throw refuse(reason);
-    onWarning("text-damaged", `Some characters of ${name} will show as \ufffd: ${reason}. Fix them in an editor.`);
-    return utf8;
-  }
-  const { likelyCodePages } = await import("./code-pages.ts");
-  const [guess, ...others] = likelyCodePages(bytes, languageTag(options.language)?.split("-")[0]);
-  if (!guess || others.length > 0 || !onWarning) {
-    const example = encodingOption && guess ? ` (it may be ${[guess, ...others.slice(0, 2)].join(" or ")})` : "";
-    throw refuse(`line ${firstBadLine(utf8)} is not UTF-8, and its encoding cannot be told`, example);
-  }
-  const text = (await iconv()).decode(bytes, guess);
-  const at = text.search(/\P{ASCII}/u);
-  const excerpt = text.slice(Math.max(text.lastIndexOf("\n", at) + 1, at - 20), at + 20).split(/\p{Cc}/u)[0];
-  onWarning(
-    "encoding-guessed",
-    `Reading ${name} as ${guess}, which is a guess: "${excerpt}". Is that wrong? ${remedy}.`,
+  const [language] = languageTag(options.language)?.split("-") ?? [];
+  const guesses = detectAll(bytes, { detectEncodings: ENCODINGS, minimumThreshold: 0 }).filter(
+    ({ confidence }) => confidence >= LEAST_CONFIDENCE,
   );
+  const likeliest = guesses.find((each) => language && each.language === language) ?? guesses[0];
+  const guess = isMostlyUtf8(bytes) ? "utf-8" : (likeliest?.encoding ?? "windows-1252");
+  // ISO-2022 and UTF-7 use only ASCII bytes, which therefore do not overrule a named encoding.
+  const isUnicode = /^utf/i.test(guess) && (!isAscii(bytes) || bytes.includes(0));
+  const encoding = isUnicode ? guess : (named ?? guess);
+  const text = iconv.decode(bytes, encoding);
+  if (/\0\P{Cc}/u.test(text)) throw notText(name, text);
+
+  const remedy = `Save it as UTF-8${encodingOption ? `, or name its encoding with ${encodingOption}` : ""}`;
+  const refuse = (reason: string): ReelpackError =>
+    new ReelpackError("input-unreadable", `Cannot read ${name}: ${reason}. ${remedy}.`);
+  if (text.includes("\ufffd")) {
+    const reason = `line ${firstBadLine(text)} is not valid ${encoding}`;
+    if (!isUnicode || !onWarning) throw refuse(reason);
+    onWarning("text-damaged", `Some characters of ${name} will show as \ufffd: ${reason}. Fix them in an editor.`);
+  } else if (!isUnicode && !named) {
+    if (!onWarning) throw refuse(`line ${firstBadLine(bytes.toString("utf8"))} is not UTF-8`);
+    const at = text.search(/\P{ASCII}/u);
+    const [line] = text.slice(Math.max(text.lastIndexOf("\n", at) + 1, at - 20), at + 20).split(/\p{Cc}/u);
+    onWarning(
+      "encoding-guessed",
+      `Reading ${name} as ${guess}, which is a guess: "${line}". Is that wrong? ${remedy}.`,
+    );
+  }
   return text;
 }
 
-async function iconv(): Promise<typeof import("iconv-lite")> {
-  return (await import("iconv-lite")).default;
-}
-
-/** Detects UTF-16 and UTF-32 by the byte order mark, or else by the positions of the zero bytes. */
-function wideEncoding(bytes: Buffer): string | undefined {
-  const start = bytes.toString("hex", 0, 4);
-  const marked = BYTE_ORDER_MARKS.find(([mark]) => start.startsWith(mark));
-  if (marked) return marked[1];
-  const head = bytes.subarray(0, 1024);
-  const [a = 0, b = 0, c = 0, d = 0] = [0, 1, 2, 3].map(
-    (offset) => (head.filter((byte, index) => byte === 0 && index % 4 === offset).length * 4) / head.length,
-  );
-  if (c > 0.9 && d > 0.9 && a < 0.2) return "utf-32le";
-  if (a > 0.9 && b > 0.9 && d < 0.2) return "utf-32be";
-  if (Math.min(b, d) > 0.3 && Math.max(a, c) < 0.1) return "utf-16le";
-  if (Math.min(a, c) > 0.3 && Math.max(b, d) < 0.1) return "utf-16be";
-  return undefined;
+/** One pasted quotation mark makes the detector rule UTF-8 out, which would garble the whole file. */
+function isMostlyUtf8(bytes: Buffer): boolean {
+  const count = (pattern: RegExp): number => bytes.toString("utf8", 0, 1 << 20).match(pattern)?.length ?? 0;
+  return !bytes.subarray(0, 16).includes(0) && count(/\P{ASCII}/gu) > 3 * count(/\ufffd/g);
 }
 
 function firstBadLine(text: string, bad = "\ufffd"): number {

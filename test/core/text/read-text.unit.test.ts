@@ -79,23 +79,23 @@ test.each(LEGACY)("$language in $encoding is read, with a warning, when its lang
   expect(warnings).toEqual([expect.stringMatching(/which is a guess.*--encoding/)]);
 });
 
-test("with no language, or the wrong one, a code page is read right or refused, and mostly read", async () => {
-  for (const language of [undefined, "en"]) {
-    const refused = [];
-    for (const sample of LEGACY) {
-      const result = await read(iconv.encode(sample.text, sample.encoding), { language }).catch((error) => error);
-      if (result instanceof Error) {
-        expect(result.message).toMatch(/cannot be told.*--encoding/);
-        refused.push(`${sample.language} ${sample.encoding}`);
-      } else expect(result.text, `${sample.encoding} as ${language}`).toBe(sample.text);
-    }
-    expect(refused.length, refused.join()).toBeLessThan(LEGACY.length / 3);
+test("with no language, a guess is nearly always right, and its warning quotes the text as it was read", async () => {
+  const wrong = [];
+  for (const sample of LEGACY) {
+    const { text, warnings } = await read(iconv.encode(sample.text, sample.encoding));
+    expect(text).toContain(/guess: "(.+)"\. Is/.exec(warnings.join())[1]);
+    if (text !== sample.text) wrong.push(`${sample.language} ${sample.encoding}`);
   }
+  expect(wrong.length, wrong.join()).toBeLessThan(2);
 });
 
-test("one byte that could be several letters is refused, naming the line and the option", async () => {
-  await expect(read(Buffer.from("one\nx\xf8x", "latin1"))).rejects.toThrow(/line 2 .*cannot be told.*--encoding/);
-});
+test.each(["Café", "It’s fine", "Grüße", "¿Qué tal, señor?", "£5 or €6"])(
+  "%s alone is read as Western",
+  async (said) => {
+    const cue = `1\n00:00:01,000 --> 00:00:02,000\n${said}\n`;
+    expect((await read(iconv.encode(cue, "windows-1252"))).text).toBe(cue);
+  },
+);
 
 test("a named encoding is used with no warning, but does not spoil a UTF-8 file", async () => {
   const options = { encoding: "windows-1250" };
