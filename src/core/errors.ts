@@ -39,6 +39,8 @@ export interface ErrorFields {
   service?: "http" | "s3" | "azure";
   /** The HTTP status of its answer. */
   status?: number;
+  /** The store's own name for the failure, such as `AccessDenied`. */
+  errorName?: string;
   /** What is wrong, as a clause with no name and no remedy, for a caller that writes a sentence of its own. */
   reason?: string;
 }

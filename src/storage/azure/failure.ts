@@ -37,7 +37,7 @@ export function explainAzureError(
   const name = errorNameOf(error);
   if (name === "ContainerNotFound") {
     const message = `There is no container azure://${container}. Create it, or check its name and the account.`;
-    return new ReelpackError(reading ? "input-not-found" : "output-unwritable", message);
+    return new ReelpackError(reading ? "input-not-found" : "output-unwritable", message, { service: "azure" });
   }
   const failure = statusFailure(status, headerOf(error, "retry-after"), name);
   const known = REMEDIES.get(name ?? "");

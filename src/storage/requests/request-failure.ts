@@ -13,6 +13,7 @@ export class RequestFailure extends Error {
   readonly kind: "temporary" | "unreachable" | "final";
   readonly status: number | undefined;
   readonly retryAfterMs: number | undefined;
+  errorName: string | undefined;
   advice: { remedy: Wording; code?: ErrorCode } | undefined;
 
   constructor(message: string, kind: RequestFailure["kind"], status?: number, retryAfterMs?: number) {
@@ -34,7 +35,9 @@ export function statusFailure(status: number, retryAfter?: string | null, name?:
   const resendable = status === 400 && /^(RequestTimeout|BadDigest|IncompleteBody)$/.test(name ?? "");
   const isTemporary = resendable || status === 408 || status === 429 || (status >= 500 && status !== 501);
   const message = `the server answered ${status}${name ? ` (${name})` : ""}`;
-  return new RequestFailure(message, isTemporary ? "temporary" : "final", status, readRetryAfter(retryAfter));
+  const failure = new RequestFailure(message, isTemporary ? "temporary" : "final", status, readRetryAfter(retryAfter));
+  failure.errorName = name;
+  return failure;
 }
 
 /** RFC 9110 §10.2.3: seconds, or a date. */

@@ -100,23 +100,16 @@ export class Retrier {
 
   #explain(cause: RequestFailure, { action, direction }: RetriedRequest, tries: number): ReelpackError {
     const what = `Cannot ${action}: ${cause.message}${tries > 1 ? `, after ${tries} tries` : ""}.`;
-    const { status, kind, advice } = cause;
+    const { status, kind, advice, errorName } = cause;
+    const fields = { cause, status, errorName, service: this.#service };
     if (status === 401 || status === 403) {
       const remedy = advice?.remedy ?? this.#deniedRemedy;
-      return new ReelpackError(advice?.code ?? "access-denied", words`${what} ${remedy}`, {
-        cause,
-        status,
-        service: this.#service,
-      });
+      return new ReelpackError(advice?.code ?? "access-denied", words`${what} ${remedy}`, fields);
     }
     const remedy = kind === "temporary" ? "Run the same command again later." : "Check the address and its options.";
     const downloadCode = status === 404 || status === 410 ? "input-not-found" : "download-failed";
     const code = advice?.code ?? (direction === "upload" ? "upload-failed" : downloadCode);
-    return new ReelpackError(code, words`${what} ${advice?.remedy ?? remedy}`, {
-      cause,
-      status,
-      service: this.#service,
-    });
+    return new ReelpackError(code, words`${what} ${advice?.remedy ?? remedy}`, fields);
   }
 }
 

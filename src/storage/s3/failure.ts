@@ -43,6 +43,7 @@ export function explainS3Error(
   // KMS limits its rate of requests, and S3 passes that on with status 400.
   const kind = name === "KMS.ThrottlingException" ? "temporary" : plain.kind;
   const failure = new RequestFailure(message, kind, plain.status, plain.retryAfterMs);
+  failure.errorName = plain.errorName;
   return kind === "temporary" ? failure : advised(failure, name, said, unsigned);
 }
 
