@@ -22,6 +22,8 @@ export function readBoxes(bytes: Uint8Array): Box[] {
   while (reader.remaining > 0) {
     const start = bytes.length - reader.remaining;
     const size = reader.uint(4);
+    // QuickTime may end a list of boxes with four zero bytes.
+    if (size === 0 && reader.remaining === 0) break;
     const type = reader.text(4);
     const body = reader.take(size - BOX_HEADER_BYTES);
     boxes.push({ type, body, whole: bytes.subarray(start, start + size) });

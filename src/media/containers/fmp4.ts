@@ -1,6 +1,6 @@
 import { BOX_HEADER_BYTES, box, boxHeader, fullBox, NOT_SYNC, TFHD, TRUN } from "./boxes.ts";
 import { ascii, type Bytes, concat, uint, zeros } from "./bytes.ts";
-import { pictureSize, readSampleEntry } from "./entry-box.ts";
+import { pictureSize, readSampleEntry, statedPixelAspect } from "./entry-box.ts";
 import type { Sample, SampleRun, SegmentBytes, TrackFormat } from "./track.ts";
 
 const TRACK_ID = uint(4, 1);
@@ -41,9 +41,11 @@ export function initSegment(format: TrackFormat, moovBoxes: readonly Uint8Array[
 
 function trackHeader(format: TrackFormat): Uint8Array {
   const isVideo = format.kind === "video";
-  const { width, height } = isVideo ? pictureSize(readSampleEntry(format)) : { width: 0, height: 0 };
+  const entry = isVideo ? readSampleEntry(format) : undefined;
+  const { width, height } = entry ? pictureSize(entry) : { width: 0, height: 0 };
+  const [across, down] = (entry && statedPixelAspect(entry)) ?? [1, 1];
   const volume = isVideo ? zeros(2) : FULL_VOLUME;
-  const size = [uint(4, width * 0x10000), uint(4, height * 0x10000)];
+  const size = [uint(4, Math.round((width * across) / down) * 0x10000), uint(4, height * 0x10000)];
   const fields = [zeros(8), TRACK_ID, zeros(20), volume, zeros(2), IDENTITY_MATRIX, ...size];
   return fullBox("tkhd", 0, ENABLED_AND_IN_MOVIE, ...fields);
 }

@@ -3,7 +3,7 @@ import { readAacConfiguration } from "./aac.ts";
 import { readSequenceSet } from "./avc-sequence-set.ts";
 import { type Bytes, concat, uint } from "./bytes.ts";
 import { configuration, readSampleEntry } from "./entry-box.ts";
-import { AVC_UNIT, avcUnitType, nalUnits, readAvcConfiguration } from "./nal-units.ts";
+import { AVC_ENTRIES, AVC_UNIT, avcUnitType, nalUnits, readAvcConfiguration } from "./nal-units.ts";
 import type { SampleRun, SegmentBytes } from "./track.ts";
 import {
   COUNTER_CYCLE,
@@ -36,11 +36,11 @@ const DELIMITER = [...START_CODE, AVC_UNIT.delimiter, 0xf0];
  */
 export function transportSegment(run: SampleRun): SegmentBytes {
   const entry = readSampleEntry(run.format);
-  if (entry.type !== "avc1" && entry.type !== "mp4a") {
+  const isVideo = AVC_ENTRIES.includes(entry.type);
+  if (!isVideo && entry.type !== "mp4a") {
     const message = `MPEG-TS segments hold only H.264 and AAC, not "${entry.type}". Use fMP4 segments.`;
     throw new ReelpackError("unsupported", message);
   }
-  const isVideo = entry.type === "avc1";
   const packets = isVideo
     ? videoPackets(run, configuration(entry, "avcC"))
     : audioPackets(run, configuration(entry, "esds"));
@@ -71,16 +71,17 @@ function transportTicks(run: SampleRun, ticks: number): number {
 function videoPackets(run: SampleRun, avcC: Uint8Array): StreamPacket[] {
   const { lengthBytes, sequenceSets, pictureSets } = readAvcConfiguration(avcC);
   // No decode time may follow its presentation time, so all move back: by no more than is needed, since players
-  // start their clock at the first one. The frame rate is constant, so this is the same in every segment.
+  // start their clock at the first one. The frame rate is constant, so this is the same in every segment. The
+  // first picture may be held, so the second gives the rate.
   const reorderFrames = (sequenceSets[0] && readSequenceSet(sequenceSets[0]).reorderFrames) ?? DEEPEST_REORDER_FRAMES;
-  const reorderTicks = reorderFrames * (run.samples[0]?.ticks ?? 0);
+  const reorderTicks = reorderFrames * (run.samples[Math.min(1, run.samples.length - 1)]?.ticks ?? 0);
   let position = run.startTicks;
   return run.samples.map(({ data, ticks, compositionOffset, isKeyframe }) => {
     const pts = transportTicks(run, position + compositionOffset);
     const dts = transportTicks(run, position - reorderTicks);
     position += ticks;
-    const own = nalUnits(data, lengthBytes).filter((unit) => avcUnitType(unit) !== AVC_UNIT.delimiter);
-    const units = isKeyframe ? [...sequenceSets, ...pictureSets, ...own] : own;
+    const stored = nalUnits(data, lengthBytes).filter((unit) => avcUnitType(unit) !== AVC_UNIT.delimiter);
+    const units = isKeyframe ? [...sequenceSets, ...pictureSets, ...stored] : stored;
     const payload = [DELIMITER, ...units.flatMap((unit) => [START_CODE, unit])];
     const bytes = pesPacket(H264.streamId, payload, pts, dts);
     return { bytes, clockTicks: dts - CLOCK_LEAD_TICKS, isKeyframe };

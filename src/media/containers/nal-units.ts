@@ -6,6 +6,9 @@ import { configuration, type SampleEntry } from "./entry-box.ts";
 export const AVC_UNIT = { slice: 1, idr: 5, sei: 6, sequenceSet: 7, pictureSet: 8, delimiter: 9 };
 export const HEVC_UNIT = { firstRandomAccess: 16, videoSet: 32, sequenceSet: 33, pictureSet: 34, prefixSei: 39 };
 export const HEVC_IDR_UNITS = [19, 20];
+/** The types of sample entry. Those of `avc3`, `hev1` and `dvhe` allow parameter sets in the samples. */
+export const AVC_ENTRIES = ["avc1", "avc3"];
+export const HEVC_ENTRIES = ["hvc1", "hev1", "dvh1", "dvhe"];
 
 /** See ISO 14496-15 §5.3.3.1. */
 export interface AvcConfiguration {
@@ -42,11 +45,11 @@ export function readHevcConfiguration(hvcC: Uint8Array): HevcConfiguration {
 
 /** Reads the configuration of an H.264 or HEVC track, with all its `units`. Other codecs give `undefined`. */
 export function readUnitConfiguration(entry: SampleEntry) {
-  if (entry.type === "avc1" || entry.type === "avc3") {
+  if (AVC_ENTRIES.includes(entry.type)) {
     const { lengthBytes, sequenceSets, pictureSets } = readAvcConfiguration(configuration(entry, "avcC"));
     return { isHevc: false, lengthBytes, units: [...sequenceSets, ...pictureSets] };
   }
-  if (entry.type !== "hvc1" && entry.type !== "hev1") return undefined;
+  if (!HEVC_ENTRIES.includes(entry.type)) return undefined;
   const { lengthBytes, arrays } = readHevcConfiguration(configuration(entry, "hvcC"));
   return { isHevc: true, lengthBytes, units: arrays.flatMap(({ units }) => units) };
 }

@@ -1,9 +1,10 @@
 import { ReelpackError } from "../../core/errors.ts";
-import { readAacConfiguration, readStreamDescriptor } from "./aac.ts";
+import { readStreamDescriptor } from "./aac.ts";
+import { describeAudioEntry } from "./audio-entry.ts";
 import { BitReader } from "./bits.ts";
 import { type Box, box } from "./boxes.ts";
 import { ByteReader, concat, hex, uint } from "./bytes.ts";
-import { configuration, pictureSize, readSampleEntry, type SampleEntry } from "./entry-box.ts";
+import { configuration, entryBox, pictureSize, readSampleEntry, type SampleEntry } from "./entry-box.ts";
 import { hevcConfigurationBox, hevcUnitType, readHevcConfiguration } from "./nal-units.ts";
 import type { TrackFormat } from "./track.ts";
 
@@ -18,7 +19,6 @@ export interface FormatDescription {
 
 /** These are the numbers of PQ and HLG in ITU-T H.273. */
 const HDR_TRANSFERS = [16, 18];
-const OPUS_SAMPLE_RATE = 48000;
 const COMPRESSOR_NAME = { start: 42, end: 74 };
 const CHANNEL_COUNT_OFFSET = 16;
 const HEVC_SEI_UNITS = [39, 40];
@@ -30,24 +30,28 @@ const HDR_SEI_PAYLOADS = [137, 144, 147, 148];
 /** Describes a track for the manifests, from what the encoder really wrote. */
 export function describeFormat(format: TrackFormat): FormatDescription {
   const entry = readSampleEntry(format);
-  if (entry.type === "mp4a") {
-    const { objectType, sampleRate, channels } = readAacConfiguration(configuration(entry, "esds"));
-    return { codecs: `mp4a.40.${objectType}`, sampleRate, channels };
-  }
-  if (entry.type === "Opus") {
-    const channels = new ByteReader(configuration(entry, "dOps")).skip(1).uint(1);
-    // The registered code is "Opus", but Chromium takes only the lower-case one.
-    return { codecs: "opus", sampleRate: OPUS_SAMPLE_RATE, channels };
-  }
+  const audio = format.kind === "audio" && describeAudioEntry(entry);
+  if (audio) return { codecs: audio.codecs, sampleRate: audio.sampleRate, channels: audio.channels };
   return { codecs: [entry.type, ...videoCodecFields(entry)].join("."), ...pictureSize(entry) };
 }
 
 function videoCodecFields(entry: SampleEntry): string[] {
   if (entry.type === "avc1" || entry.type === "avc3") return [hex(configuration(entry, "avcC").subarray(1, 4))];
   if (entry.type === "hvc1" || entry.type === "hev1") return hevcFields(configuration(entry, "hvcC"));
+  const dolby = entry.type.startsWith("dvh") && readDolbyVision(entry);
+  if (dolby) return [dolby.profile, dolby.level].map(twoDigits);
   if (entry.type === "vp09") return vp9Fields(configuration(entry, "vpcC"));
   if (entry.type === "av01") return av1Fields(entry);
   throw new ReelpackError("unsupported", `Cannot package a "${entry.type}" track: choose another codec.`);
+}
+
+/** Reads the configuration record of Dolby Vision. `compatibility` says what the base layer is by itself. */
+export function readDolbyVision(entry: SampleEntry): Record<"profile" | "level" | "compatibility", number> | undefined {
+  const record = entryBox(entry, "dvcC") ?? entryBox(entry, "dvvC");
+  if (!record) return undefined;
+  const reader = new BitReader(record.subarray(2));
+  const [profile, level] = [reader.bits(7), reader.bits(6)];
+  return { profile, level, compatibility: reader.bits(7) & 15 };
 }
 
 /** See ISO 14496-15 §E.3. */
@@ -69,7 +73,7 @@ function hevcFields(hvcC: Uint8Array): string[] {
   ];
 }
 
-const twoDigits = (value: number): string => String(value).padStart(2, "0");
+export const twoDigits = (value: number): string => String(value).padStart(2, "0");
 
 /** See "Codecs Parameter String" in the VP Codec ISO Media File Format Binding. The short form implies BT.709. */
 function vp9Fields(vpcC: Uint8Array): string[] {

@@ -6,7 +6,7 @@ import { readSequenceSet } from "../../media/containers/avc-sequence-set.ts";
 import { bodyAt, box } from "../../media/containers/boxes.ts";
 import { ByteReader, concat } from "../../media/containers/bytes.ts";
 import { FIELD_BYTES, pictureSize, readSampleEntry } from "../../media/containers/entry-box.ts";
-import { readHevcColour } from "../../media/containers/hevc-colour.ts";
+import { readHevcPicture } from "../../media/containers/hevc-usability.ts";
 import {
   AVC_UNIT,
   avcUnitType,
@@ -66,7 +66,7 @@ export function describePicture(video: ScannedVideo, warn: Warn): Picture {
   const [colr, pasp, vpcC] = [bodyOf("colr"), bodyOf("pasp"), bodyOf("vpcC")];
   const tags = colr && /^ncl[xc]$/.test(new ByteReader(colr).text(4)) ? [colr[5], colr[7], colr[9]] : undefined;
   const hevc = codec === "hevc" ? units.find((unit) => hevcUnitType(unit) === HEVC_UNIT.sequenceSet) : undefined;
-  const stated = tags ?? avc?.picture.colour ?? (hevc && readHevcColour(hevc)) ?? vpcC?.subarray(7, 10);
+  const stated = tags ?? avc?.picture.colour ?? (hevc && readHevcPicture(hevc).colour) ?? vpcC?.subarray(7, 10);
   const isDeepAv1 = ((bodyOf("av1C")?.[2] ?? 0) & 0x40) > 0;
   if (!stated && isDeepAv1) {
     warn(
