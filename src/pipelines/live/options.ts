@@ -8,6 +8,7 @@ import { inGroup } from "../../core/options/parsing/groups.ts";
 import { parseOptions } from "../../core/options/parsing/parse.ts";
 import { callback, numeric, option, time } from "../../core/options/parsing/values.ts";
 import { resolveSettings } from "../../core/options/settings.ts";
+import { trackOptions } from "../../core/options/tracks.ts";
 import type { LiveAddresses, LiveStatus } from "./status.ts";
 
 const DEFAULTS = { partSeconds: 0.5, windowSeconds: 300 };
@@ -89,7 +90,6 @@ const sharedSchema = z.object(packageOptions).pick({
   heights: true,
   rendition: true,
   preset: true,
-  audioBitrate: true,
   effect: true,
   format: true,
   hlsName: true,
@@ -113,7 +113,12 @@ const { output: _output, skipExisting: _skipExisting, ...uploadOptions } = desti
 
 const COMMON = ["output", "streamKey", "port", "lowLatency", "record"] as const;
 
-export const liveOptions = { ...inGroup("The stream", ownOptions, COMMON), ...sharedSchema.shape, ...uploadOptions };
+export const liveOptions = {
+  ...inGroup("The stream", ownOptions, COMMON),
+  ...sharedSchema.shape,
+  ...inGroup("Audio and subtitles", { audioBitrate: trackOptions.audioBitrate }),
+  ...uploadOptions,
+};
 const liveSchema = z.strictObject(liveOptions);
 
 /** `packageLive` takes every flag of `reelpack live` as an option, in camel case. */

@@ -81,7 +81,7 @@ export async function planStream(
     rungs: planLiveLadder(sizeAfter(effects, format), perSecond(format.frameRate), settings, { cores, warn }),
     colour: isBt601 ? BT601 : BT709,
     preset: settings.preset,
-    audioBitsPerSecond: settings.audioBitrate ?? DEFAULT_AUDIO_BITS_PER_SECOND,
+    audioBitsPerSecond: [settings.audioBitrate].flat()[0] ?? DEFAULT_AUDIO_BITS_PER_SECOND,
   };
 }
 
