@@ -3,7 +3,7 @@ import { isIP } from "node:net";
 import ipaddr from "ipaddr.js";
 import { ReelpackError } from "../../core/errors.ts";
 import { isBucketAddress } from "../../storage/address.ts";
-import { fetchAt } from "../../storage/http/fetch.ts";
+import { fetchOnce } from "../../storage/http/fetch.ts";
 import { hostOf, isInRange, portOf } from "../../storage/http/proxy.ts";
 import type { ServerSettings } from "../options.ts";
 
@@ -59,6 +59,6 @@ async function systemAddresses(hostname: string): Promise<string[]> {
 export function guardedFetch(rules: OutboundRules): (url: string | URL, init?: RequestInit) => Promise<Response> {
   return async (target, init = {}) => {
     const url = new URL(target);
-    return fetchAt(url, init, await allowedAddresses(url, rules));
+    return fetchOnce(url, init, await allowedAddresses(url, rules));
   };
 }

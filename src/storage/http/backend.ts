@@ -146,8 +146,8 @@ function unshared({ buffer, byteOffset, length }: Uint8Array): Uint8Array<ArrayB
 /** A form handler takes any request for an upload, so all that can be checked in advance is that it listens. */
 async function reach(url: URL, signal: AbortSignal): Promise<void> {
   throwIfAborted(signal);
-  // Behind a proxy, a direct connection says nothing. Deno's own `fetch` also obeys ALL_PROXY.
-  if (proxyFor(url) || process.env.ALL_PROXY || process.env.all_proxy) return;
+  // Behind a proxy, a direct connection says nothing.
+  if (proxyFor(url)) return;
   const socket = connect({ host: hostOf(url), port: portOf(url), signal });
   await new Promise((resolve, reject) => socket.once("connect", resolve).on("error", reject));
   socket.destroy();

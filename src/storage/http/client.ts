@@ -5,7 +5,7 @@ import type { Fetch } from "../../core/options/source.ts";
 import { VERSION } from "../../core/version.ts";
 import { RequestFailure, statusFailure } from "../requests/request-failure.ts";
 import { type Challenge, digestAuthorization, readChallenge } from "./digest-auth.ts";
-import { fetchAt, fetchOnce } from "./fetch.ts";
+import { fetchOnce } from "./fetch.ts";
 import { FileBody } from "./file-body.ts";
 
 const MAX_REDIRECTS = 20;
@@ -77,7 +77,7 @@ export class HttpClient {
     for (const [name, value] of own) headers.append(name, value);
     const authorization = trusted ? this.#authorization(method, url) : undefined;
     if (authorization) headers.set("authorization", authorization);
-    if (body instanceof FileBody) return untilAborted(fetchAt(url, { method, headers, body, signal }), signal);
+    if (body instanceof FileBody) return untilAborted(fetchOnce(url, { method, headers, body, signal }), signal);
     const address = url.origin + url.pathname + url.search;
     return untilAborted(this.#fetch(address, { method, headers, body, signal, redirect: "manual" }), signal);
   }

@@ -2,7 +2,6 @@ import type { IncomingMessage } from "node:http";
 import { pipeline, Readable, type Transform } from "node:stream";
 import { createBrotliDecompress, createUnzip } from "node:zlib";
 import { FileBody } from "./file-body.ts";
-import { hasProxy } from "./proxy.ts";
 import { sendRequest } from "./transport.ts";
 
 const DECODERS = new Map<string, () => Transform>([
@@ -13,22 +12,16 @@ const DECODERS = new Map<string, () => Transform>([
 ]);
 
 /**
- * A `fetch` that follows no redirect, and obeys the proxy variables. With a proxy set, the runtime's own is not used
- * at all: Node's ignores the variables, and Deno's and Bun's each read NO_PROXY in a way of their own.
+ * A `fetch` that follows no redirect, and obeys the proxy variables. The runtime's own is not used: Node's ignores the
+ * variables, Deno's and Bun's each read NO_PROXY in their own way, and none can be held to an address that was checked.
+ * A `FileBody` is streamed from the disk. With `addresses`, it connects to one of those, whatever the name resolves to.
  */
-export function fetchOnce(url: string | URL, init: RequestInit = {}): Promise<Response> {
-  return hasProxy() ? fetchAt(new URL(url), init) : fetch(url, { ...init, redirect: "manual" });
-}
-
-/**
- * Like `fetchOnce`, but never through the runtime's `fetch`. A `FileBody` is streamed from the disk. With `addresses`,
- * it connects to one of those, whatever the name resolves to.
- */
-export async function fetchAt(
-  url: URL,
-  init: Omit<RequestInit, "body"> & { body?: BodyInit | FileBody | null },
+export async function fetchOnce(
+  target: string | URL,
+  init: Omit<RequestInit, "body"> & { body?: BodyInit | FileBody | null } = {},
   addresses?: readonly string[],
 ): Promise<Response> {
+  const url = new URL(target);
   const { method = "GET", body: given } = init;
   const file = given instanceof FileBody ? given : undefined;
   const encoded = given && !(given instanceof FileBody) ? new Response(given) : undefined;

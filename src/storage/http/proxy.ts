@@ -11,10 +11,6 @@ function variable(name: string, env: Environment): string {
   return env[name]?.trim() || env[name.toUpperCase()]?.trim() || "";
 }
 
-export function hasProxy(env: Environment = process.env): boolean {
-  return Boolean(variable("http_proxy", env) || variable("https_proxy", env));
-}
-
 /** The proxy through which `url` is to be reached. It may hold a password, so print only its `host`. */
 export function proxyFor(url: URL, env: Environment = process.env): URL | undefined {
   const name = url.protocol === "https:" ? "https_proxy" : "http_proxy";

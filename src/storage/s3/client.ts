@@ -5,11 +5,9 @@ import { S3Client, type S3ClientConfig } from "@aws-sdk/client-s3";
 import { ReelpackError } from "../../core/errors.ts";
 import { words } from "../../core/message.ts";
 import type { S3Settings } from "../../core/options/source.ts";
-import { hasProxy } from "../http/proxy.ts";
-import { proxyHandler } from "./handler.ts";
+import { requestHandler } from "./handler.ts";
 
 const DEFAULT_REGION = "us-east-1";
-const DIRECT = { requestHandler: { httpAgent: { maxSockets: 128 }, httpsAgent: { maxSockets: 128 } } };
 // The SDK has no anonymous mode. The empty credentials keep it from looking for real ones.
 const UNSIGNED: S3ClientConfig = {
   credentials: { accessKeyId: "", secretAccessKey: "" },
@@ -36,9 +34,6 @@ export async function createS3Client(settings: S3Settings, unsigned: boolean): P
   const endpoint = settings.s3Endpoint ?? (env.AWS_ENDPOINT_URL_S3 || env.AWS_ENDPOINT_URL || undefined);
   // The SDK's notice about its own future Node versions is nothing that our users can act on.
   env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
-  const proxied = { requestHandler: proxyHandler };
-  // The clients that fetch SSO credentials take their settings from `clientConfig`.
-  const transport = hasProxy() ? { ...proxied, clientConfig: proxied } : DIRECT;
   return new S3Client({
     endpoint: settings.s3Endpoint,
     region:
@@ -51,7 +46,9 @@ export async function createS3Client(settings: S3Settings, unsigned: boolean): P
     responseChecksumValidation: "WHEN_REQUIRED",
     // Retries are ours, the same for every kind of destination.
     maxAttempts: 1,
-    ...transport,
+    requestHandler,
+    // The clients that fetch SSO credentials take their settings from here.
+    ...{ clientConfig: { requestHandler } },
     ...(unsigned && UNSIGNED),
   });
 }

@@ -13,7 +13,7 @@ interface SdkRequest {
 }
 
 /** Sends the SDK's requests as all others are sent. It chooses the proxy anew for each, since their hosts differ. */
-export const proxyHandler = {
+export const requestHandler = {
   async handle(request: SdkRequest, { abortSignal }: { abortSignal?: unknown } = {}) {
     const { protocol, hostname, port, method, headers, body } = request;
     const url = new URL(`${protocol}//${hostname}${port ? `:${port}` : ""}`);
