@@ -27,6 +27,17 @@ test.each([
     { endpoint, sas: "sv=1&sig=x" },
   ],
   [{ CONNECTION_STRING: "AccountName=films;EndpointSuffix=cloud.test" }, { endpoint: "https://films.blob.cloud.test" }],
+  [
+    { ACCOUNT: "films", KEY: key.value, AUTH_MODE: "login" },
+    { endpoint, identity: true },
+  ],
+  [
+    { CONNECTION_STRING: "UseDevelopmentStorage=true" },
+    {
+      endpoint: "http://127.0.0.1:10000/devstoreaccount1",
+      key: { accountName: "devstoreaccount1", value: expect.stringMatching(/^Eby8/) },
+    },
+  ],
 ])("reads the account from %j", (values, account) => {
   expect(accountFrom(variables(values))).toEqual(account);
 });

@@ -6,6 +6,7 @@ import { ContainerSASPermissions } from "@azure/storage-blob";
 import { afterAll, afterEach, beforeAll, expect, test, vi } from "vitest";
 import { openSharedStore } from "../../src/encode/workers/shared-store/shared-store.ts";
 import { parseAddress } from "../../src/storage/address.ts";
+import { openAzureBackend } from "../../src/storage/azure/backend.ts";
 import { ROOT, RUNTIMES, runCli, start, startUnder } from "../support/cli.ts";
 import { colourClip } from "../support/clips.ts";
 import { runExamples } from "../support/docs.ts";
@@ -43,6 +44,20 @@ async function sasFor(container, permissions, lifeMs = 3_600_000) {
   const options = { permissions: ContainerSASPermissions.parse(permissions), expiresOn: new Date(Date.now() + lifeMs) };
   return new URL(await container.generateSasUrl(options)).search;
 }
+
+test("a blob that has snapshots is deleted", async () => {
+  const { container } = await withBlob();
+  const blob = container.getBlobClient("talk.mp4");
+  await blob.createSnapshot();
+  const { signal } = new AbortController();
+  const backend = await openAzureBackend(
+    { bucket: container.containerName, key: "" },
+    {},
+    { role: "destination", signal },
+  );
+  await backend.delete("talk.mp4", { signal });
+  expect(await blob.exists()).toBe(false);
+});
 
 test("the documented example publishes a package that passes verify, with types and lifetimes", async () => {
   const [uploads, videos] = [await azure.container("uploads"), await azure.container("videos", { access: "blob" })];

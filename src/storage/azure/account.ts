@@ -1,12 +1,21 @@
 import { ReelpackError } from "../../core/errors.ts";
 
 const KEY = /^[A-Za-z\d+/]+={0,2}$/;
+/** App Service, Container Apps and workload identities set these. A virtual machine sets none. */
+const IDENTITY_VARIABLES = ["IDENTITY_ENDPOINT", "MSI_ENDPOINT", "AZURE_CLIENT_ID"];
+/** The emulator's account, whose key Microsoft publishes. */
+const DEVELOPMENT_ACCOUNT = {
+  name: "devstoreaccount1",
+  key: "Eby8vdM02xNOcqFlqUwJPLlmEtlCDXJ1OUzFT50uSRZ6IFsuFq2UVErCz4I6tq/K1SZFPTOtr/KBHBeksoGMGw==",
+};
 
-/** Where an account's blobs are, and how requests are authorised. With neither `key` nor `sas`, they are anonymous. */
+/** Where an account's blobs are, and how requests are authorised. With none of the three ways, they are anonymous. */
 export interface Account {
   endpoint: string;
   key?: { accountName: string; value: string };
   sas?: string;
+  /** Sign in through Microsoft Entra: as a managed identity, a service principal or the Azure CLI's user. */
+  identity?: true;
 }
 
 type Environment = Record<string, string | undefined>;
@@ -20,11 +29,17 @@ export function accountFrom(env: Environment): Account {
   const connection = variable("CONNECTION_STRING");
   if (connection) return accountOf(fieldsOf(connection), "AZURE_STORAGE_CONNECTION_STRING");
   const [name, key, sas, endpoint] = ["ACCOUNT", "KEY", "SAS_TOKEN", "SERVICE_ENDPOINT"].map(variable);
-  if (name || endpoint) return accountOf({ name, key, sas, endpoint }, "the AZURE_STORAGE_* variables");
+  if (name || endpoint) {
+    const account = accountOf({ name, key, sas, endpoint }, "the AZURE_STORAGE_* variables");
+    if (variable("AUTH_MODE")?.toLowerCase() === "login") return { endpoint: account.endpoint, identity: true };
+    return !account.key && !account.sas && IDENTITY_VARIABLES.some((each) => env[each])
+      ? { ...account, identity: true }
+      : account;
+  }
   throw new ReelpackError(
     "access-denied",
     "An azure:// address needs a storage account. Set AZURE_STORAGE_CONNECTION_STRING, or AZURE_STORAGE_ACCOUNT " +
-      "with AZURE_STORAGE_KEY or AZURE_STORAGE_SAS_TOKEN.",
+      "with AZURE_STORAGE_KEY, AZURE_STORAGE_SAS_TOKEN or AZURE_STORAGE_AUTH_MODE=login.",
   );
 }
 
@@ -33,6 +48,13 @@ function fieldsOf(connection: string): Fields {
   for (const part of connection.split(";")) {
     const [name = "", ...value] = part.split("=");
     values.set(name.trim().toLowerCase(), value.join("=").trim());
+  }
+  if (values.get("usedevelopmentstorage")?.toLowerCase() === "true") {
+    const host = (values.get("developmentstorageproxyuri") ?? "http://127.0.0.1").replace(/\/+$/, "");
+    return {
+      ...DEVELOPMENT_ACCOUNT,
+      endpoint: `${/:\d+$/.test(host) ? host : `${host}:10000`}/${DEVELOPMENT_ACCOUNT.name}`,
+    };
   }
   return {
     name: values.get("accountname"),

@@ -57,7 +57,7 @@ export async function openAzureBackend(
       }
       return { files: [] };
     },
-    delete: (name, abortSignal) => blobAt(name).delete({ abortSignal }),
+    delete: (name, abortSignal) => blobAt(name).delete({ abortSignal, deleteSnapshots: "include" }),
   };
   return bucketBackend(key, requests, new Retrier(settings, DENIED_REMEDY, logger, "azure"));
 }

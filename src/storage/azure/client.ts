@@ -27,11 +27,14 @@ const httpClient: IHttpClient = {
 };
 
 export async function createContainerClient(
-  { endpoint, key, sas }: Account,
+  { endpoint, key, sas, identity }: Account,
   container: string,
 ): Promise<ContainerClient> {
-  const sdk = await loadSdk();
-  const credential = key ? new sdk.StorageSharedKeyCredential(key.accountName, key.value) : undefined;
+  const sdk = await load(import("@azure/storage-blob"), "@azure/storage-blob@~12.32.0");
+  const shared = key ? new sdk.StorageSharedKeyCredential(key.accountName, key.value) : undefined;
+  // Later versions need Node 22.
+  const entra = identity && (await load(import("@azure/identity"), "@azure/identity@4.13.1"));
+  const credential = entra ? new entra.DefaultAzureCredential() : shared;
   return new sdk.ContainerClient(`${endpoint}/${container}${sas ? `?${sas}` : ""}`, credential, {
     httpClient,
     // Retries are ours, the same for every kind of destination.
@@ -41,13 +44,9 @@ export async function createContainerClient(
   });
 }
 
-async function loadSdk(): Promise<typeof import("@azure/storage-blob")> {
-  try {
-    return await import("@azure/storage-blob");
-  } catch (cause) {
-    const message =
-      "An azure:// address needs the Azure SDK, which is not installed or cannot be loaded. " +
-      "Install it beside Reelpack: npm install @azure/storage-blob@~12.32.0";
+function load<Module>(loading: Promise<Module>, name: string): Promise<Module> {
+  return loading.catch((cause: unknown) => {
+    const message = `This azure:// address needs a part of the Azure SDK that is not installed or cannot be loaded. Install it beside Reelpack: npm install ${name}`;
     throw new ReelpackError("invalid-options", message, { cause });
-  }
+  });
 }

@@ -4,7 +4,7 @@ import type { Account } from "./account.ts";
 
 export const DENIED_REMEDY =
   "Check the AZURE_STORAGE_* variables and this machine's clock. A SAS token needs the permission r for reading, and " +
-  "rwdl for publishing. The account's firewall must admit this machine.";
+  "rwdl for publishing, and an identity the role Storage Blob Data Reader or Contributor. The account's firewall must admit this machine.";
 
 const REMEDIES = new Map<string, [remedy: string, code?: ErrorCode]>([
   [
@@ -14,7 +14,7 @@ const REMEDIES = new Map<string, [remedy: string, code?: ErrorCode]>([
   ["BlobBeingRehydrated", ["The blob is leaving the archive tier. Wait until that is done.", "input-unreadable"]],
   [
     "KeyBasedAuthenticationNotPermitted",
-    ["The account takes no keys. Give AZURE_STORAGE_SAS_TOKEN a user delegation SAS."],
+    ["The account takes no keys. Set AZURE_STORAGE_AUTH_MODE=login, or give a user delegation SAS."],
   ],
   ["AccountRequiresHttps", ["Give the account an https:// endpoint."]],
   ["BlobImmutableDueToPolicy", ["The container forbids changing a blob. Publish to one without such a policy."]],
@@ -32,6 +32,11 @@ export function explainAzureError(
   error: unknown,
   { account, container, reading }: { account: Account; container: string; reading: boolean },
 ): Error {
+  if (/^(CredentialUnavailable|(Aggregate)?Authentication(Required)?)Error$/.test(String(field(error, "name")))) {
+    const message =
+      'Cannot sign in to Azure. Give this machine a managed identity, set AZURE_CLIENT_ID for one that is user-assigned, or run "az login".';
+    return new ReelpackError("access-denied", message, { service: "azure" });
+  }
   const status = field(error, "statusCode");
   if (typeof status !== "number" || status < 300) return classify(error);
   const name = errorNameOf(error);
@@ -43,9 +48,15 @@ export function explainAzureError(
   const known = REMEDIES.get(name ?? "");
   if (known) return failure.advise(...known);
   // Azure answers an anonymous request for a private blob with any of these.
-  if (!account.key && !account.sas && [401, 403, 404, 409].includes(status) && name !== "BlobNotFound") {
+  if (
+    !account.key &&
+    !account.sas &&
+    !account.identity &&
+    [401, 403, 404, 409].includes(status) &&
+    name !== "BlobNotFound"
+  ) {
     const remedy =
-      "Without credentials, only public blobs can be read. Set AZURE_STORAGE_KEY or AZURE_STORAGE_SAS_TOKEN.";
+      "Without credentials, only public blobs can be read. Set AZURE_STORAGE_KEY, AZURE_STORAGE_SAS_TOKEN or AZURE_STORAGE_AUTH_MODE=login.";
     return failure.advise(remedy, "access-denied");
   }
   if (status === 403 && Date.parse(new URLSearchParams(account.sas).get("se") ?? "") < Date.now()) {
