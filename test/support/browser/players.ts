@@ -13,6 +13,7 @@ const SCRIPTS = {
 
 // hls.js drops a segment that it is parsing when a switch or a seek overtakes it. If that was a rung's first, the init
 // segment that the playlist names is never appended, and no package could play. Only this fault earns another try.
+// Remove the retry once hls.js has a fix; 1.7.5 has none.
 const LOST_INIT = "hls.js appended a segment without its init segment";
 const MOST_TRIES = 3;
 
@@ -40,6 +41,7 @@ export async function play(browser, options) {
       return await playOnce(browser, { ...options, lostInit: LOST_INIT });
     } catch (error) {
       if (tries === MOST_TRIES || !error.message.includes(LOST_INIT)) throw error;
+      console.warn(`Playing ${options.url} again, after try ${tries} of ${MOST_TRIES}: ${LOST_INIT}`);
     }
   }
 }
