@@ -54,16 +54,34 @@ function previewCommand(output: string, encryption: EncryptionReport | undefined
 }
 
 export function encryptionLines(report: EncryptionReport): string[] {
-  const { scheme, keyCount, keyFile, newKeyFiles, keyUrl, keyId, keyIds = {}, licenseUrl, drm } = report;
+  const {
+    scheme,
+    keyCount,
+    keyFile,
+    newKeyFiles,
+    keyUrl,
+    keyId,
+    keyIds = {},
+    iv,
+    ivs,
+    clearTracks,
+    licenseUrl,
+    drm,
+  } = report;
   const [keys, them] = keyCount > 1 ? ["keys", "them"] : ["key", "it"];
   const details = [
     scheme === "aes-128" ? "AES-128" : scheme,
     keyCount > 1 && `${keyCount} keys`,
     keyId && `key id ${keyId}`,
+    iv && `IV ${iv}`,
   ];
   const lines = [`Encrypted with ${details.filter(Boolean).join(", ")}.`];
-  if (!keyId) lines.push(...Object.entries(keyIds).map(([rendition, id]) => `  ${rendition}: key id ${id}`));
-  if (drm) lines.push(`Signalled ${drm.join(", ")}. Your licence service must have the ${keys}.`);
+  if (!keyId)
+    for (const [name, id] of Object.entries(keyIds))
+      lines.push(`  ${name}: key id ${id}${ivs ? `, IV ${ivs[name]}` : ""}`);
+  if (clearTracks) lines.push(`Not encrypted, as the CPIX document has no key for it: ${clearTracks.join(", ")}.`);
+  const needsIv = drm?.includes("fairplay") ? ", and for FairPlay the IV" : "";
+  if (drm) lines.push(`Signalled ${drm.join(", ")}. Your licence service must have the ${keys}${needsIv}.`);
   if (newKeyFiles.length > 0) {
     const made =
       newKeyFiles.length > 1

@@ -76,6 +76,7 @@ const protection = z.discriminatedUnion("scheme", [
         z.object({
           systemId: hex,
           dash: z.array(descriptorElement),
+          robustness: z.string().optional(),
           hls: z.object({ media: keyTags, master: keyTags }),
         }),
       )

@@ -215,6 +215,8 @@ export interface DrmSignalling {
   systemId: string;
   /** The content of the MPD's descriptor. A system without any is left out of the MPD. */
   dash: DescriptorElement[];
+  /** The least security level that a device must offer, such as `HW_SECURE_ALL`. */
+  robustness?: string;
   /** The attributes of each key tag, with their quotes, for the media playlists and for the master. */
   hls: Record<"media" | "master", Record<string, string>[]>;
 }

@@ -51,6 +51,8 @@ export type TrackSpec = {
   /** Changes whenever the samples do. It versions the names of the track's files. */
   contentKey: string;
   segmentCount: number;
+  /** The planned or average bitrate, by which a CPIX document may choose the key. */
+  nominalBitsPerSecond?: number;
   /** Publishes each sample byte for byte. Otherwise closed captions are taken out of the video. */
   keepsSamples?: boolean;
 } & (({ kind: "video" } & VideoDetails) | ({ kind: "audio" } & AudioDetails));

@@ -4,6 +4,7 @@ import { fileFingerprint } from "../core/files/fingerprint.ts";
 import { keyOf } from "../core/hash.ts";
 import { withKeyNumber } from "../core/key-file.ts";
 import { destinationOptions } from "../core/options/destination.ts";
+import { keyServiceUrl } from "../core/options/drm.ts";
 import { encryptionOptions } from "../core/options/encryption.ts";
 import type { Settings } from "../core/options/package.ts";
 import { runOptions } from "../core/options/run.ts";
@@ -31,7 +32,7 @@ export async function fingerprinter(
 ): Promise<() => Promise<Fingerprints | undefined>> {
   const { audio = [], subtitle = [], start, duration, program, eye, poster, chapters } = settings;
   const hasOwnCode = settings.effect.some((effect) => effect.name === "function" && !effect.cacheKey);
-  if (hasOwnCode || settings.keyProvider || settings.spekeUrl) return async () => undefined;
+  if (hasOwnCode || settings.keyProvider || keyServiceUrl(settings)) return async () => undefined;
 
   const effect = await Promise.all(
     settings.effect.map(async (own) => {

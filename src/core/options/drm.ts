@@ -11,10 +11,12 @@ export const keyServiceOptions = inGroup("DRM", {
   }),
   spekeHeader: option(headers().optional(), {
     flag: "--speke-header <name:value>",
-    description: "a header for the key service, such as its credentials; repeatable",
+    description: "a header for the key service or the CPIX address, such as its credentials; repeatable",
     repeat: true,
   }),
 });
+
+export const SKD_ADDRESS = /^skd:\/\/[!#-~]{1,4096}$/;
 
 export const drmOptions = inGroup("DRM", {
   drm: option(list(z.enum(["widevine", "playready", "fairplay", "clearkey"])).optional(), {
@@ -23,15 +25,15 @@ export const drmOptions = inGroup("DRM", {
     remote: true,
   }),
   fairplayUri: option(
-    z
-      .string()
-      .regex(/^skd:\/\/[!#-~]{1,4096}$/, "expected an address that starts with skd://, without spaces or quotes")
-      .optional(),
-    { flag: "--fairplay-uri <skd://...>", description: "the key's address for FairPlay; {kid} is the key's id" },
+    z.string().regex(SKD_ADDRESS, "expected an address that starts with skd://, without spaces or quotes").optional(),
+    {
+      flag: "--fairplay-uri <skd://...>",
+      description: "the key's address for FairPlay; {kid} is the key's id, and {iv} the IV",
+    },
   ),
   cpix: option(z.string().min(1).optional(), {
-    flag: "--cpix <file>",
-    description: "a CPIX document, which supplies the keys and the DRM signalling",
+    flag: "--cpix <file|url>",
+    description: "a CPIX document or its https:// address, which supplies the keys and the DRM signalling",
   }),
   cpixPrivateKey: option(z.string().min(1).optional(), {
     flag: "--cpix-private-key <file>",
@@ -48,6 +50,11 @@ export const drmOptions = inGroup("DRM", {
 });
 
 export type DrmSettings = z.output<z.ZodObject<typeof drmOptions>>;
+
+/** The address from which the keys are fetched, if they are. It may hold a credential. */
+export function keyServiceUrl({ spekeUrl, cpix }: DrmSettings): string | undefined {
+  return spekeUrl ?? (cpix && /^https?:\/\//i.test(cpix) ? cpix : undefined);
+}
 
 export function asksForDrm(settings: DrmSettings): boolean {
   const { drm, fairplayUri, cpix, cpixPrivateKey, spekeUrl, spekeHeader, contentId } = settings;

@@ -84,6 +84,10 @@ export const encryptionOptions = {
     flag: "--key-id <hex>",
     description: "the key id for cenc and cbcs, as 32 hex digits or a UUID (default: derived from the key)",
   }),
+  iv: option(sixteenBytes.optional(), {
+    flag: "--iv <hex>",
+    description: "the constant IV of cbcs or AES-128, as 32 hex digits (default: derived from the key for cbcs)",
+  }),
   licenseUrl: option(keyAddress.optional(), {
     flag: "--license-url <url>",
     description: "a ClearKey licence server, for cenc and cbcs",
@@ -100,9 +104,9 @@ export type EncryptionSettings = z.output<z.ZodObject<typeof encryptionOptions>>
 
 /** Any key option turns encryption on, so that an incomplete request fails instead of publishing unencrypted. */
 export function encryptionScheme(settings: EncryptionSettings): EncryptionScheme | undefined {
-  const { encryption, keyUrl, keyFile, keyInfo, key, keyProvider, keyRotation, keyId, licenseUrl, pssh } = settings;
+  const { encryption, keyUrl, keyFile, keyInfo, key, keyProvider, keyRotation, keyId, iv, licenseUrl, pssh } = settings;
   const isAsked =
-    keyUrl || keyFile || keyInfo || key || keyProvider || keyRotation || keyId || licenseUrl || pssh?.length;
+    keyUrl || keyFile || keyInfo || key || keyProvider || keyRotation || keyId || iv || licenseUrl || pssh?.length;
   if (asksForDrm(settings)) return encryption ?? "cbcs";
   return encryption ?? (isAsked ? "aes-128" : undefined);
 }

@@ -28,7 +28,7 @@ export interface Encryptor {
   report: EncryptionReport;
   /** Chooses the track's key, and refuses a track that has none. */
   addTrack(track: TrackSpec): void;
-  protection(renditionId: string): Protection;
+  protection(renditionId: string): Protection | undefined;
   initSegment(format: TrackFormat, renditionId: string): Uint8Array;
   segment(run: SampleRun, renditionId: string, segmentType: "fmp4" | "ts"): SegmentBytes;
 }
@@ -71,15 +71,17 @@ async function sampleEncryptor(
   return {
     addTrack(track) {
       method.addTrack(track);
-      if (!version) return;
-      report.keyIds = method.keyIds();
-      const used = new Set(Object.values(report.keyIds));
-      report.keyCount = used.size;
-      report.keyId = used.size === 1 ? [...used][0] : undefined;
+      Object.assign(report, method.report());
     },
-    protection: (id) => method.keyOf(id).protection,
-    initSegment: (format, id) => initSegment(protectedFormat(format, method.keyOf(id).key), method.keyOf(id).boxes),
-    segment: (run, id) => protectedSegment(run, method.keyOf(id).key),
+    protection: (id) => method.keyOf(id)?.protection,
+    initSegment(format, id) {
+      const inUse = method.keyOf(id);
+      return inUse ? initSegment(protectedFormat(format, inUse.key), inUse.boxes) : initSegment(format);
+    },
+    segment(run, id) {
+      const inUse = method.keyOf(id);
+      return inUse ? protectedSegment(run, inUse.key) : mediaSegment(run);
+    },
     fingerprint: fingerprintOf([scheme, false, ...drm], keys, settings),
     sealingKey: derive(keys[0].bytes, "sealing"),
     keys: keys.map((key) => ({ ...key, addresses: addressesOf(key) })),

@@ -17,6 +17,12 @@ export interface EncryptionReport {
   keyId?: string;
   /** The id of each rendition's key, if the keys came from a CPIX document or a key service. */
   keyIds?: Record<string, string>;
+  /** The constant IV of `cbcs` as 32 hex digits, which a FairPlay licence must carry. Absent if tracks differ. */
+  iv?: string;
+  /** The IV of each rendition, if they differ. */
+  ivs?: Record<string, string>;
+  /** The audio renditions that the CPIX document leaves unencrypted. */
+  clearTracks?: string[];
   licenseUrl?: string;
   /** The DRM systems that are signalled, by their names in the option `drm`, or else by their UUIDs. */
   drm?: string[];

@@ -5,10 +5,11 @@ import type { SampleProtection } from "../../media/presentation.ts";
 import { asUuid, COMMON_SYSTEM_ID, FAIRPLAY_SYSTEM_ID } from "../manifests/key-systems.ts";
 import type { TrackSpec } from "../types.ts";
 import type { SampleKey } from "./common-encryption.ts";
-import { signalSystem } from "./drm/signalling.ts";
+import { checkScheme, signalSystem } from "./drm/signalling.ts";
 import type { TrackKeys } from "./drm/track-keys.ts";
 import { type ContentKey, derivedIv, derivedKeyId, type KeySettings } from "./keys/keys.ts";
 import { inBase64, readPssh, withCommonPssh } from "./pssh.ts";
+import type { EncryptionReport } from "./report.ts";
 
 interface KeyInUse {
   key: SampleKey;
@@ -23,6 +24,7 @@ export class SampleMethod {
   readonly #keys: TrackKeys;
   readonly #settings: KeySettings;
   readonly #byTrack = new Map<string, KeyInUse>();
+  readonly #clear = new Set<string>();
   /** A package with a single key needs no declaration of its tracks. */
   readonly #only: KeyInUse | undefined;
 
@@ -35,21 +37,36 @@ export class SampleMethod {
 
   addTrack(track: TrackSpec): void {
     const given = this.#keys.keyFor(track);
-    const own = this.#only ?? this.#use(given);
+    if (!given) return void this.#clear.add(track.id);
+    const inUse = this.#only ?? this.#use(given);
     for (const [otherId, { protection }] of this.#byTrack) {
-      if (protection.keyId !== own.protection.keyId) this.#checkApart(otherId, track.id);
+      if (protection.keyId !== inUse.protection.keyId) this.#checkApart(otherId, track.id);
     }
-    this.#byTrack.set(track.id, own);
+    this.#byTrack.set(track.id, inUse);
   }
 
-  keyIds(): Record<string, string> {
-    return Object.fromEntries([...this.#byTrack].map(([id, { protection }]) => [id, protection.keyId]));
+  /** What a licence service must know of the tracks so far. */
+  report(): Pick<EncryptionReport, "keyCount" | "keyId" | "keyIds" | "iv" | "ivs" | "clearTracks"> {
+    const each = (field: "keyId" | "iv"): Record<string, string> =>
+      Object.fromEntries([...this.#byTrack].map(([id, { protection }]) => [id, protection[field] ?? ""]));
+    const distinct = (values: Record<string, string>): string[] => [...new Set(Object.values(values))];
+    const [keyIds, ivs] = [distinct(each("keyId")), distinct(each("iv"))];
+    return {
+      keyCount: keyIds.length,
+      keyId: keyIds.length === 1 ? keyIds[0] : undefined,
+      keyIds: this.#keys.version ? each("keyId") : undefined,
+      iv: (ivs.length === 1 && ivs[0]) || undefined,
+      ivs: ivs.length > 1 ? each("iv") : undefined,
+      clearTracks: this.#clear.size > 0 ? [...this.#clear] : undefined,
+    };
   }
 
-  keyOf(trackId: string): KeyInUse {
-    const own = this.#only ?? this.#byTrack.get(trackId);
-    if (!own) throw new Error(`The track ${trackId} has no key yet`);
-    return own;
+  /** A track that is left clear has none. */
+  keyOf(trackId: string): KeyInUse | undefined {
+    if (this.#clear.has(trackId)) return undefined;
+    const inUse = this.#only ?? this.#byTrack.get(trackId);
+    if (!inUse) throw new Error(`The track ${trackId} has no key yet`);
+    return inUse;
   }
 
   #use(given: ContentKey): KeyInUse {
@@ -60,6 +77,7 @@ export class SampleMethod {
     const usersBoxes = readPssh(this.#settings.pssh).filter(
       ({ systemId }) => systems.length === 0 || systemId === COMMON_SYSTEM_ID,
     );
+    for (const box of usersBoxes) checkScheme(box, key);
     // hls.js stalls unless its first ClearKey licence covers every track, so the box lists all the keys.
     const keyIds = this.#keys.keys.map(({ id = keyId }) => id);
     const listed = hasClearKey ? withCommonPssh(usersBoxes, keyIds) : [];

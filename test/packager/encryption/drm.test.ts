@@ -104,6 +104,18 @@ test.each(["cenc", "cbcs"])("with %s, a raw key is signalled as Shaka Packager s
   await expectValid(output);
 });
 
+test("a package whose document leaves the audio clear plays, and only its video is encrypted", async () => {
+  const videoOnly = join(scratch(), "video.xml");
+  writeFileSync(videoOnly, cpix(KEYS.slice(0, 2)));
+  const { output, encryption } = await packaged("clear-audio", { cpix: videoOnly, licenseUrl });
+  expect(encryption.clearTracks).toEqual(["audio-1"]);
+  expect(read(output, /^audio.*(mp4|m4s)$/)).toEqual(read(clear.output, /^audio.*(mp4|m4s)$/));
+  expect(read(output, /^180p.*init/).includes("encv")).toBe(true);
+  await expectValid(output);
+  const seen = await play(browser, { player: "shaka", url: `${host.url}clear-audio/manifest.mpd`, switchRungs: false });
+  expect(seen.decodedAudioBytes).toBeGreaterThan(0);
+});
+
 test("Shaka Packager decrypts each rendition with its own key, and no key is published", async () => {
   expect(Object.values(multi.encryption.keyIds)).toEqual(KEYS.map(({ id }) => id));
   for (const { id, type } of multi.renditions) {

@@ -22,6 +22,8 @@ type IdentifiedKey = ContentKey & { id: string };
 /** DASH-IF's Content Protection Information Exchange Format. Signatures are not checked. */
 export interface CpixDocument {
   keys: [IdentifiedKey, ...IdentifiedKey[]];
+  /** The ids of keys without a value. A rule that names one leaves its tracks clear. */
+  emptyKeyIds: string[];
   rules: UsageRule[];
   systems: DrmSystem[];
 }
@@ -42,15 +44,16 @@ export function readCpix(text: string, scheme: "cenc" | "cbcs", privateKey?: str
     throw new DocumentFault("its keys change over time, which is not supported. Get one without key periods");
   }
   let decrypt: KeyDecrypter | undefined;
-  const [first, ...others] = select(root, CPIX, "ContentKeyList", "ContentKey").map((element) =>
+  const listed = select(root, CPIX, "ContentKeyList", "ContentKey").map((element) =>
     readKey(element, scheme, (...secret) => {
       decrypt ??= keyDecrypter(root, privateKey);
       return decrypt(...secret);
     }),
   );
-  if (!first) throw providerFault("it has no keys");
+  const [first, ...others] = listed.flatMap(({ bytes, ...key }) => (bytes ? [{ ...key, bytes }] : []));
+  if (!first) throw providerFault(listed[0] ? `the key ${asUuid(listed[0].id)} has no value` : "it has no keys");
   const seen = new Set<string>();
-  for (const { id } of [first, ...others]) {
+  for (const { id } of listed) {
     if (seen.has(id)) throw providerFault(`it has two keys with the id ${asUuid(id)}`);
     seen.add(id);
   }
@@ -59,10 +62,15 @@ export function readCpix(text: string, scheme: "cenc" | "cbcs", privateKey?: str
     trackType: element.getAttribute("intendedTrackType") || undefined,
     filters: Array.from(element.children).map(readFilter),
   }));
-  return { keys: [first, ...others], rules, systems: readSystems(root) };
+  const emptyKeyIds = listed.filter(({ bytes }) => !bytes).map(({ id }) => id);
+  return { keys: [first, ...others], emptyKeyIds, rules, systems: readSystems(root) };
 }
 
-function readKey(element: Element, scheme: "cenc" | "cbcs", decrypt: KeyDecrypter): IdentifiedKey {
+function readKey(
+  element: Element,
+  scheme: "cenc" | "cbcs",
+  decrypt: KeyDecrypter,
+): Partial<IdentifiedKey> & { id: string } {
   const id = uuidOf(element, "kid");
   const name = `the key ${asUuid(id)}`;
   if (element.hasAttribute("dependsOnKey")) {
@@ -78,7 +86,7 @@ function readKey(element: Element, scheme: "cenc" | "cbcs", decrypt: KeyDecrypte
     secret && select(secret, PSKC, "EncryptedValue").length > 0
       ? decrypt(secret, asUuid(id))
       : fromBase64(select(secret, PSKC, "PlainValue")[0]?.textContent, name);
-  if (!bytes) throw providerFault(`${name} has no value`);
+  if (!bytes) return { id };
   if (bytes.length !== KEY_BYTES) throw providerFault(`${name} has ${bytes.length} bytes, not ${KEY_BYTES}`);
   const iv = fromBase64(element.getAttribute("explicitIV"), `the explicitIV of ${name}`);
   if (iv && iv.length !== KEY_BYTES) throw providerFault(`the explicitIV of ${name} is not ${KEY_BYTES} bytes`);
@@ -88,7 +96,7 @@ function readKey(element: Element, scheme: "cenc" | "cbcs", decrypt: KeyDecrypte
 
 function readFilter(element: Element): Filter {
   const type = element.namespaceURI === CPIX ? (element.localName ?? "") : "filter of another namespace";
-  if (type !== "VideoFilter" && type !== "AudioFilter") return { type, bounds: {} };
+  if (!["VideoFilter", "AudioFilter", "BitrateFilter"].includes(type)) return { type, bounds: {} };
   const attributes = Array.from(element.attributes).filter(({ name }) => !name.startsWith("xmlns"));
   const bounds = attributes.map(({ name, value }): [string, number] => {
     const bound = BOOLEANS.get(value.trim()) ?? (value.trim() ? Number(value) : Number.NaN);

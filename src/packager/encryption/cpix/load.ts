@@ -1,10 +1,12 @@
 import { createPrivateKey } from "node:crypto";
 import { ReelpackError } from "../../../core/errors.ts";
 import { words } from "../../../core/message.ts";
+import { keyServiceUrl } from "../../../core/options/drm.ts";
 import { decodeText, readTextFile } from "../../../core/text/read-text.ts";
 import type { KeySettings } from "../keys/keys.ts";
 import { type CpixDocument, readCpix } from "./document.ts";
-import { askKeyService, checkAnswer, spekeRequest } from "./speke.ts";
+import { askKeyService } from "./key-service.ts";
+import { checkAnswer, spekeRequest } from "./speke.ts";
 import { DocumentFault, MAX_DOCUMENT_BYTES } from "./xml.ts";
 
 const MAX_PEM_BYTES = 64 * 1024;
@@ -19,24 +21,21 @@ export async function loadDocument(
 ): Promise<CpixDocument & { name: string }> {
   const { cpix = "", spekeUrl, cpixPrivateKey } = settings;
   const recipient = cpixPrivateKey ? await readRecipient(cpixPrivateKey) : undefined;
-  const name = spekeUrl ? "the key service's answer" : `the CPIX document ${cpix}`;
+  const url = keyServiceUrl(settings);
+  const name = url ? "the key service's answer" : `the CPIX document ${cpix}`;
   try {
-    if (!spekeUrl) {
+    if (!url) {
       const text = await readTextFile(cpix, { what: "CPIX document", maxBytes: MAX_DOCUMENT_BYTES, ...ANY_CODE_PAGE });
       return { name, ...readCpix(text, scheme, recipient?.privateKey) };
     }
-    if (recipient && !recipient.certificate) {
+    if (spekeUrl && recipient && !recipient.certificate) {
       const message = `The key service encrypts keys for a certificate, and ${cpixPrivateKey} has none. Append it to that file.`;
       throw new ReelpackError("invalid-key", message);
     }
-    const answer = await askKeyService(
-      spekeUrl,
-      spekeRequest(scheme, settings, recipient?.certificate),
-      settings,
-      signal,
-    );
+    const request = spekeUrl && spekeRequest(scheme, settings, recipient?.certificate);
+    const answer = await askKeyService(url, request, settings, signal);
     const document = readCpix(await decodeText(answer, name, ANY_CODE_PAGE), scheme, recipient?.privateKey);
-    checkAnswer(document, settings);
+    if (spekeUrl) checkAnswer(document, settings);
     return { name, ...document };
   } catch (error) {
     if (error instanceof DocumentFault)

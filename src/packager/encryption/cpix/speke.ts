@@ -1,20 +1,15 @@
 import { createHash } from "node:crypto";
-import { readAtMost } from "../../../core/concurrency/streams.ts";
-import { ReelpackError, systemCode, throwIfAborted } from "../../../core/errors.ts";
-import { words } from "../../../core/message.ts";
-import { fetchOnce } from "../../../storage/http/fetch.ts";
 import { element, type XmlElement, xmlDocument } from "../../manifests/dash/xml.ts";
 import { asUuid, DRM_SYSTEM_IDS, FAIRPLAY_SYSTEM_ID, systemName } from "../../manifests/key-systems.ts";
 import type { KeySettings } from "../keys/keys.ts";
 import type { CpixDocument } from "./document.ts";
 import { TRACK_TYPES } from "./usage-rules.ts";
-import { CPIX, DocumentFault, MAX_DOCUMENT_BYTES, PSKC, providerFault } from "./xml.ts";
+import { CPIX, PSKC, providerFault } from "./xml.ts";
 
 // SPEKE v2.0: one POST of a CPIX 2.3 document with empty elements, which comes back with them filled in.
 
 /** A title always has these four keys, so that a run with another ladder gets the same ones. */
 const KEYED_TYPES = ["AUDIO", "SD", "HD", "UHD"] as const;
-const TIMEOUT_SECONDS = 30;
 const XML_SIGNATURE = "http://www.w3.org/2000/09/xmldsig#";
 
 const PARTS = {
@@ -83,46 +78,4 @@ export function checkAnswer({ keys, rules, systems }: CpixDocument, settings: Ke
       throw providerFault(`it has no ${name} of ${systemName(systemId)} for the ${type} key`);
     }
   }
-}
-
-/** No message has the address or the answer: either may hold a secret, and the server's clients see its errors. */
-export async function askKeyService(
-  url: string,
-  body: string,
-  { spekeHeader }: KeySettings,
-  signal?: AbortSignal,
-): Promise<Buffer> {
-  const headers = new Headers(spekeHeader);
-  headers.set("Content-Type", "application/xml");
-  headers.set("X-Speke-Version", "2.0");
-  const timeout = AbortSignal.timeout(TIMEOUT_SECONDS * 1000);
-  try {
-    const limited = signal ? AbortSignal.any([signal, timeout]) : timeout;
-    return await readAnswer(await fetchOnce(url, { method: "POST", headers, body, signal: limited }));
-  } catch (error) {
-    throwIfAborted(signal);
-    if (error instanceof ReelpackError || error instanceof DocumentFault) throw error;
-    const code = systemCode(error instanceof Error ? error.cause : undefined) ?? systemCode(error);
-    const reason = timeout.aborted ? `no answer in ${TIMEOUT_SECONDS} s` : (code ?? "the connection failed");
-    const message = words`Cannot get the keys from the key service (${reason}). Check --speke-url, and that the service is running.`;
-    throw new ReelpackError("download-failed", message);
-  }
-}
-
-async function readAnswer({ status, body }: Response): Promise<Buffer> {
-  if (status !== 200) {
-    await body?.cancel();
-    const failure = `The key service answered with status ${status}`;
-    if (status === 401 || status === 403) {
-      throw new ReelpackError("access-denied", words`${failure}. Check the credentials in --speke-header.`);
-    }
-    const remedy =
-      status >= 300 && status < 400
-        ? words`Redirects are not followed, so give --speke-url the final address`
-        : words`Check --speke-url, and see the service's log for the reason`;
-    throw new ReelpackError("download-failed", `${failure}. ${remedy}.`);
-  }
-  const answer = await readAtMost(body ?? [], MAX_DOCUMENT_BYTES);
-  if (!answer) throw providerFault(`it has more than ${MAX_DOCUMENT_BYTES} bytes`);
-  return answer;
 }

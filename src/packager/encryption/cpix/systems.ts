@@ -1,7 +1,15 @@
+import { SKD_ADDRESS } from "../../../core/options/drm.ts";
 import type { DescriptorElement } from "../../../media/presentation.ts";
 import { DESCRIPTOR_NAMESPACES } from "../../manifests/dash/protection.ts";
 import { quoted } from "../../manifests/hls/tags.ts";
-import { asUuid, CLEARKEY_SYSTEM_ID, COMMON_SYSTEM_ID, keyFormat, systemName } from "../../manifests/key-systems.ts";
+import {
+  asUuid,
+  CLEARKEY_SYSTEM_ID,
+  COMMON_SYSTEM_ID,
+  FAIRPLAY_SYSTEM_ID,
+  keyFormat,
+  systemName,
+} from "../../manifests/key-systems.ts";
 import type { ProvidedSignalling } from "../drm/signalling.ts";
 import { type Pssh, readPssh } from "../pssh.ts";
 import { CPIX, type Element, fromBase64, parseDocument, providerFault, select, uuidOf } from "./xml.ts";
@@ -39,16 +47,31 @@ export function readSystems(root: Element): DrmSystem[] {
               ?.toString()
               .split(/[\r\n]+/) ?? [],
         )
-        .filter((line) => line.trim());
+        // Vendors add lines such as #EXTM3U or a comment. Only key tags ever reach a playlist.
+        .filter((line) => /^\s*#EXT-X-(SESSION-)?KEY:/.test(line));
       return lines.length > 0 ? lines.map((line) => readKeyTag(line.trim(), systemId, owner)) : undefined;
     };
-    const fragment = content(select(element, CPIX, "ContentProtectionData")[0])?.toString();
-    const dash = fragment === undefined ? undefined : readDescriptor(fragment, owner);
-    // Players prefer the MPD's box to the init segment's, so that is the one to write in both.
+    const child = (name: string): Element | undefined => select(element, CPIX, name)[0];
+    const given = content(child("PSSH"));
+    const data = content(child("ContentProtectionData"));
+    // DoveRunner puts the box's own payload there, where CPIX wants XML.
+    const isXml = data && /^\s*</.test(data.toString());
+    if (data && !isXml && !given) throw providerFault(`the ContentProtectionData of ${owner} is not XML`);
+    const dash = isXml ? readDescriptor(data.toString(), owner) : data && [];
     const listed = dash?.find(({ name }) => name === "cenc:pssh")?.content;
-    const box = typeof listed === "string" ? listed : content(select(element, CPIX, "PSSH")[0]);
-    const pssh = box === undefined ? undefined : readBox(box, systemId, owner);
-    return [{ keyId, systemId, pssh, dash, media: tags("media"), master: tags("master", "multiVariant") }];
+    const [pssh, copy] = [given, typeof listed === "string" ? listed : undefined].flatMap((box) =>
+      box === undefined ? [] : [readBox(box, systemId, owner)],
+    );
+    if (pssh && copy && Buffer.compare(pssh.box, copy.box) !== 0) {
+      throw providerFault(`the PSSH of ${owner} differs from the one in its ContentProtectionData`);
+    }
+    const robustness = child("ContentProtectionData")?.getAttribute("robustness")?.trim() || undefined;
+    // This element is from CPIX before 2.2. For other systems some vendors put the key itself there.
+    const uri = systemId === FAIRPLAY_SYSTEM_ID ? content(child("URIExtXKey"))?.toString().trim() : undefined;
+    if (uri && !SKD_ADDRESS.test(uri)) throw providerFault(`the URIExtXKey of ${owner} is not an skd:// address`);
+    return [
+      { keyId, systemId, pssh, dash, robustness, uri, media: tags("media"), master: tags("master", "multiVariant") },
+    ];
   });
 }
 
@@ -67,7 +90,7 @@ function readKeyTag(line: string, systemId: string, owner: string): Record<strin
   const matches = [...list.matchAll(ATTRIBUTE)];
   const attributes = Object.fromEntries(matches.map(([, name = "", value = ""]) => [name, value]));
   if (matches.map(([whole]) => whole).join("") !== list || !attributes.URI?.startsWith('"')) {
-    throw providerFault(`the HLSSignalingData of ${owner} has a line that is not a key tag with a URI`);
+    throw providerFault(`the HLSSignalingData of ${owner} has a key tag that is malformed or has no URI`);
   }
   const format = attributes.KEYFORMAT?.toLowerCase() ?? '"identity"';
   const allowed = [keyFormat(systemId), `urn:uuid:${asUuid(systemId)}`].map(quoted);

@@ -1,5 +1,6 @@
 import { ReelpackError, refuseConflicts } from "../../../core/errors.ts";
 import { words } from "../../../core/message.ts";
+import { keyServiceUrl } from "../../../core/options/drm.ts";
 import type { EncryptionScheme, EncryptionSettings } from "../../../core/options/encryption.ts";
 
 /** Names under .localhost are left out, because some resolvers send them to another machine. */
@@ -10,6 +11,7 @@ export function checkDrm(settings: EncryptionSettings, scheme: EncryptionScheme,
   const { drm = [], fairplayUri, cpix, cpixPrivateKey, spekeUrl, spekeHeader, contentId, keyId } = settings;
   const hasFairPlay = drm.includes("fairplay");
   const hasDocument = cpix || spekeUrl;
+  const serviceUrl = keyServiceUrl(settings);
   refuseConflicts([
     [scheme === "aes-128", words`DRM needs common encryption. Use --encryption cbcs or --encryption cenc.`],
     [hasFairPlay && scheme === "cenc", words`FairPlay cannot play cenc. Use --encryption cbcs, or leave fairplay out.`],
@@ -20,7 +22,8 @@ export function checkDrm(settings: EncryptionSettings, scheme: EncryptionScheme,
       words`FairPlay needs --fairplay-uri: the skd:// address that your DRM service gives the key.`,
     ],
     [cpixPrivateKey && !hasDocument, words`--cpix-private-key has no effect without --cpix or --speke-url.`],
-    [(contentId || spekeHeader?.length) && !spekeUrl, words`--content-id and --speke-header need --speke-url.`],
+    [contentId && !spekeUrl, words`--content-id needs --speke-url.`],
+    [spekeHeader?.length && !serviceUrl, words`--speke-header needs --speke-url, or an address in --cpix.`],
     [spekeUrl && !contentId, words`--speke-url needs --content-id: the name under which the service keeps the keys.`],
     [
       spekeUrl && drm.every((name) => name === "clearkey"),
@@ -28,20 +31,18 @@ export function checkDrm(settings: EncryptionSettings, scheme: EncryptionScheme,
     ],
     [keyId && hasDocument, words`--cpix and --speke-url supply the key ids. Leave out --key-id.`],
   ]);
-  if (spekeUrl) checkKeyService(spekeUrl);
+  if (serviceUrl) checkKeyService(serviceUrl, spekeUrl ? undefined : words`--cpix`);
 }
 
-export function checkKeyService(spekeUrl: string): void {
-  const { protocol, hostname, username, password } = new URL(spekeUrl);
+export function checkKeyService(url: string, flag = words`--speke-url`): void {
+  if (!URL.canParse(url)) throw new ReelpackError("invalid-options", words`${flag} is not a valid address.`);
+  const { protocol, hostname, username, password } = new URL(url);
   if (username || password) {
-    throw new ReelpackError(
-      "invalid-options",
-      words`--speke-url cannot hold credentials. Give them with --speke-header.`,
-    );
+    throw new ReelpackError("invalid-options", words`${flag} cannot hold credentials. Give them with --speke-header.`);
   }
   if (protocol === "https:" || PLAIN_HTTP_HOSTS.test(hostname)) return;
   throw new ReelpackError(
     "invalid-options",
-    words`Over http:// anyone on the way could read the keys. Give --speke-url an https:// address.`,
+    words`Over http:// anyone on the way could read the keys. Give ${flag} an https:// address.`,
   );
 }

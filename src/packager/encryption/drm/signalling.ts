@@ -14,7 +14,7 @@ import {
 } from "../../manifests/key-systems.ts";
 import type { SampleKey } from "../common-encryption.ts";
 import { inBase64, type Pssh, readPssh } from "../pssh.ts";
-import { systemBox } from "./system-boxes.ts";
+import { schemeNamedIn, systemBox } from "./system-boxes.ts";
 
 type Tags = DrmSignalling["hls"]["media"];
 
@@ -22,6 +22,10 @@ type Tags = DrmSignalling["hls"]["media"];
 export interface ProvidedSignalling {
   pssh?: Pssh;
   dash?: DescriptorElement[];
+  /** The least security level that the system must offer, in its own words. */
+  robustness?: string;
+  /** The key's address for FairPlay, for want of whole tags. */
+  uri?: string;
   media?: Tags;
   master?: Tags;
 }
@@ -42,31 +46,45 @@ export function signalSystem(
   if (!pssh && !given.dash && !given.media) {
     throw keyFault(key, words`has no signalling for ${systemName(systemId)}. Choose the systems with --drm`);
   }
+  const object = given.dash?.find(({ name }) => name === "mspr:pro")?.content;
+  if (typeof object === "string") checkScheme({ systemId, data: Buffer.from(object, "base64") }, key);
+  if (pssh) checkScheme(pssh, key);
   const listed = pssh && inBase64(pssh);
   const protection = { scheme: key.scheme, keyId: hex(key.keyId), iv: key.scheme === "cbcs" ? hex(key.iv) : undefined };
-  const own = listed ? [keyAttributes(protection, boxKeySource(listed))] : [];
-  const media = checked(given.media, key) ?? own;
+  const made = listed ? [keyAttributes(protection, boxKeySource(listed))] : [];
+  const media = checked(given.media, key) ?? made;
   const dash = [...(given.dash ?? [])];
   const add = (name: string, content: string): void => {
     if (!dash.some((child) => child.name === name)) dash.push({ name, attributes: {}, content });
   };
   if (listed) add("cenc:pssh", listed.box);
   if (listed && systemId === PLAYREADY_SYSTEM_ID) add("mspr:pro", listed.data);
-  return { pssh, signalling: { systemId, dash, hls: { media, master: checked(given.master, key) ?? media } } };
+  return {
+    pssh,
+    signalling: {
+      systemId,
+      dash,
+      robustness: provided.robustness,
+      hls: { media, master: checked(given.master, key) ?? media },
+    },
+  };
 }
 
 /** Apple's authoring specification, 13.2 to 13.4: SAMPLE-AES, an skd:// address, and no IV. */
-function fairPlayTags(key: SampleKey, provided: ProvidedSignalling, uri: string | undefined): DrmSignalling["hls"] {
+function fairPlayTags(key: SampleKey, provided: ProvidedSignalling, chosen: string | undefined): DrmSignalling["hls"] {
   if (key.scheme === "cenc") {
     throw keyFault(
       key,
       words`is for FairPlay, which cannot play cenc. Use --encryption cbcs, or choose others with --drm`,
     );
   }
+  const uri = chosen
+    ? withKeyId(chosen, hex(key.keyId)).replaceAll("{iv}", hex(key.iv))
+    : !provided.media && provided.uri;
   if (uri) {
     const tag = {
       METHOD: "SAMPLE-AES",
-      URI: quoted(withKeyId(uri, hex(key.keyId))),
+      URI: quoted(uri),
       KEYFORMAT: quoted(FAIRPLAY_KEY_FORMAT),
       KEYFORMATVERSIONS: quoted("1"),
     };
@@ -78,6 +96,17 @@ function fairPlayTags(key: SampleKey, provided: ProvidedSignalling, uri: string 
   if (!media || !master)
     throw keyFault(key, words`has no address for FairPlay. Give --drm fairplay and --fairplay-uri`);
   return { media, master };
+}
+
+/** CPIX before 2.3 names no scheme, so only the signalling tells which one the licences will be for. */
+export function checkScheme(box: Pick<Pssh, "systemId" | "data">, key: SampleKey): void {
+  const meantFor = schemeNamedIn(box) ?? key.scheme;
+  if (meantFor === key.scheme) return;
+  const system = systemName(box.systemId);
+  throw keyFault(
+    key,
+    words`is signalled to ${system} as ${meantFor}, not ${key.scheme}. Give --encryption ${meantFor}`,
+  );
 }
 
 /** A tag that disagrees with the segments would give a package that does not play. */

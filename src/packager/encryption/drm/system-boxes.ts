@@ -18,9 +18,21 @@ export function systemBox(systemId: string, key: SampleKey): Pssh | undefined {
   return { systemId, data, box: fullBox("pssh", 0, 0, Buffer.from(systemId, "hex"), uint(4, data.length), data) };
 }
 
+/** The scheme that a system's box is made for, if it says. */
+export function schemeNamedIn({ systemId, data }: Pick<Pssh, "systemId" | "data">): SampleKey["scheme"] | undefined {
+  return (["cenc", "cbcs"] as const).find((scheme) => {
+    const algorithm = Buffer.from(scheme === "cenc" ? "AESCTR" : "AESCBC", "utf16le");
+    const sign = { [WIDEVINE_SYSTEM_ID]: widevineScheme(scheme), [PLAYREADY_SYSTEM_ID]: algorithm }[systemId];
+    return sign && Buffer.from(data).includes(sign);
+  });
+}
+
 function widevineData({ keyId, scheme }: SampleKey): Uint8Array {
-  const fourCharacterCode = Buffer.from(scheme).readUInt32BE();
-  return concat([[WIDEVINE_TAGS.keyId, keyId.length], keyId, [WIDEVINE_TAGS.scheme], varint(fourCharacterCode)]);
+  return concat([[WIDEVINE_TAGS.keyId, keyId.length], keyId, widevineScheme(scheme)]);
+}
+
+function widevineScheme(scheme: string): Buffer {
+  return Buffer.from([WIDEVINE_TAGS.scheme, ...varint(Buffer.from(scheme).readUInt32BE())]);
 }
 
 function varint(value: number): number[] {

@@ -4,7 +4,7 @@ import type { EncryptionSettings } from "../../../core/options/encryption.ts";
 import { COMMON_SYSTEM_ID, DRM_SYSTEM_IDS } from "../../manifests/key-systems.ts";
 import type { TrackSpec } from "../../types.ts";
 import { keyIdFor } from "../cpix/usage-rules.ts";
-import { type ContentKey, type KeySettings, loadKeys } from "../keys/keys.ts";
+import { type ContentKey, chosenIv, type KeySettings, loadKeys } from "../keys/keys.ts";
 import { readPssh } from "../pssh.ts";
 import { type ProvidedSignalling, withKeyId } from "./signalling.ts";
 
@@ -16,7 +16,8 @@ export interface TrackKeys {
   hasClearKey: boolean;
   /** A public hash of what the provider decided besides the keys. */
   version?: string;
-  keyFor(track: TrackSpec): ContentKey;
+  /** An audio track has no key if the provider leaves it clear. */
+  keyFor(track: TrackSpec): ContentKey | undefined;
   provided(key: ContentKey, systemId: string): ProvidedSignalling;
 }
 
@@ -30,8 +31,11 @@ export async function loadTrackKeys(
     return { keys, ...chooseSystems([], settings), keyFor: () => keys[0], provided: () => ({}) };
   }
   const { loadDocument } = await import("../cpix/load.ts");
-  const { name, keys, rules, systems } = await loadDocument(scheme, settings, signal);
-  for (const key of keys) key.url = settings.keyUrl && withKeyId(settings.keyUrl, key.id);
+  const { name, keys, emptyKeyIds, rules, systems } = await loadDocument(scheme, settings, signal);
+  for (const key of keys) {
+    key.url = settings.keyUrl && withKeyId(settings.keyUrl, key.id);
+    key.iv = chosenIv(key.iv, settings);
+  }
   return {
     keys,
     ...chooseSystems(
@@ -40,13 +44,14 @@ export async function loadTrackKeys(
     ),
     version: keyOf(rules, systems),
     keyFor(track) {
-      const keyId = rules.length === 0 && keys.length === 1 ? keys[0].id : keyIdFor(track, rules, name);
+      const keyId =
+        rules.length === 0 && keys.length + emptyKeyIds.length === 1 ? keys[0].id : keyIdFor(track, rules, name);
       const key = keys.find(({ id }) => id === keyId);
-      if (key) return key;
-      const message = `Cannot use ${name}: the usage rule for ${track.id} names a key that is not there. Ask its provider to correct that.`;
+      if (key || !keyId || (track.kind === "audio" && emptyKeyIds.includes(keyId))) return key;
+      const message = `Cannot use ${name}: the usage rule for ${track.id} names a key that is not there or has no value. Ask its provider to correct that.`;
       throw new ReelpackError("invalid-key", message);
     },
-    provided: ({ id }, systemId) => systems.find((own) => own.keyId === id && own.systemId === systemId) ?? {},
+    provided: ({ id }, systemId) => systems.find((system) => system.keyId === id && system.systemId === systemId) ?? {},
   };
 }
 

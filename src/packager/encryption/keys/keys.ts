@@ -48,10 +48,14 @@ export async function loadKeys(
   const { keyUrl, keyFile } = info ?? settings;
   const load = async (number: number): Promise<ContentKey> => {
     throwIfAborted(signal);
-    const defaults = { url: keyUrl && withKeyNumber(keyUrl, number), iv: info?.iv, id: settings.keyId };
+    const defaults = {
+      url: keyUrl && withKeyNumber(keyUrl, number),
+      iv: chosenIv(info?.iv, settings),
+      id: settings.keyId,
+    };
     if (settings.keyProvider) {
       const { key, url = defaults.url, iv, keyId = defaults.id } = await ask(settings.keyProvider, number, signal);
-      return { bytes: Buffer.from(key, "hex"), url, iv, id: keyId };
+      return { bytes: Buffer.from(key, "hex"), url, iv: chosenIv(iv, settings), id: keyId };
     }
     if (settings.key) return { ...defaults, bytes: Buffer.from(settings.key, "hex") };
     if (!keyFile) throw missingKey();
@@ -62,6 +66,12 @@ export async function loadKeys(
   const keys: [ContentKey, ...ContentKey[]] = [await load(1)];
   while (keys.length < count) keys.push(await load(keys.length + 1));
   return keys;
+}
+
+/** The IV that came with a key, or else that of the option. A licence may carry the first, so it cannot be overruled. */
+export function chosenIv(provided: string | undefined, { iv }: EncryptionSettings): string | undefined {
+  if (!provided || !iv || provided === iv) return provided ?? iv;
+  throw new ReelpackError("invalid-options", words`The key comes with an IV of its own. Leave out --iv.`);
 }
 
 export function missingKey(): ReelpackError {

@@ -34,10 +34,11 @@ export function contentProtection(protection: Protection | undefined): XmlElemen
   ];
 }
 
-function drmDescriptor({ systemId, dash }: DrmSignalling): XmlElement {
+function drmDescriptor({ systemId, dash, robustness }: DrmSignalling): XmlElement {
   const attributes = {
     schemeIdUri: `urn:uuid:${asUuid(systemId)}`,
     value: systemId === PLAYREADY_SYSTEM_ID ? "MSPR 2.0" : undefined,
+    robustness,
     "xmlns:mspr": JSON.stringify(dash).includes('"mspr:') ? DESCRIPTOR_NAMESPACES.mspr : undefined,
   };
   return element("ContentProtection", attributes, dash);
