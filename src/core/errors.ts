@@ -35,6 +35,8 @@ export type ErrorCode =
 export interface ErrorFields {
   /** The status with which ffmpeg ended, if it gave up by itself and was not killed. */
   exitStatus?: number;
+  /** Something outside the job ended ffmpeg, as Ctrl-C in a terminal does. */
+  wasStopped?: boolean;
   /** The kind of store or server to which a request failed. */
   service?: "http" | "s3" | "azure";
   /** The HTTP status of its answer. */

@@ -23,6 +23,7 @@ const warningCode = z.enum([
   "encoding-guessed",
   "text-damaged",
   "cue-ignored",
+  "clip-moved",
   "cue-moved",
   "cue-unended",
   "speed-changed",
