@@ -15,18 +15,24 @@ const segmentColumns = z
     runs: z.array(z.tuple([z.int(), count, positive])),
     bytes: z.array(count),
     keyframeBytes: z.array(count.nullable()).optional(),
+    checksums: z.array(z.uint32().nullable()).optional(),
     paths: z.array(path.nullable()).optional(),
   })
   .refine(({ runs, bytes }) => runs.reduce((sum, run) => sum + run[2], 0) === bytes.length, "has uneven columns");
 
 const segments = z.codec(segmentColumns, z.custom<Segment[]>(), {
-  decode({ runs, bytes, keyframeBytes, paths }) {
+  decode({ runs, bytes, keyframeBytes, checksums, paths }) {
     const list: Segment[] = [];
     for (const [start, ticks, length] of runs) {
       for (let step = 0; step < length; step++) {
         const segment: Segment = { startTicks: start + step * ticks, ticks, bytes: bytes[list.length] ?? 0 };
-        const [keyframe, name] = [keyframeBytes?.[list.length], paths?.[list.length]];
+        const [keyframe, checksum, name] = [
+          keyframeBytes?.[list.length],
+          checksums?.[list.length],
+          paths?.[list.length],
+        ];
         if (typeof keyframe === "number") segment.keyframeBytes = keyframe;
+        if (typeof checksum === "number") segment.checksum = checksum;
         if (name) segment.path = name;
         list.push(segment);
       }
@@ -46,6 +52,7 @@ const segments = z.codec(segmentColumns, z.custom<Segment[]>(), {
       runs,
       bytes: list.map(({ bytes }) => bytes),
       keyframeBytes: column("keyframeBytes"),
+      checksums: column("checksum"),
       paths: column("path"),
     };
   },
@@ -156,7 +163,7 @@ const thumbnails = z.object({
   tileSeconds: z.number().positive(),
 });
 
-const period = z.object({
+export const periodSchema = z.object({
   video: z.array(video),
   audio: z.array(audio),
   text: z.array(text),
@@ -164,6 +171,7 @@ const period = z.object({
   events: z.array(event).optional(),
   offsetSeconds: seconds.optional(),
   dateMs: z.number().optional(),
+  pauses: z.array(z.object({ atSeconds: seconds, seconds: z.number() })).optional(),
 });
 
 /**
@@ -171,7 +179,7 @@ const period = z.object({
  * The file that holds it has the version.
  */
 export const presentationSchema = z.object({
-  periods: z.tuple([period], period),
+  periods: z.tuple([periodSchema], periodSchema),
   segmentType: z.enum(["fmp4", "ts"]),
   title: z.string().optional(),
   poster: path.optional(),

@@ -10,6 +10,31 @@ export interface Presentation {
   poster?: string;
   /** Their times count from the start of the first period. */
   chapters?: Chapter[];
+  /** Set in the manifests of a stream, which have one open period. It is not stored. */
+  live?: LiveEdge;
+}
+
+/** How a stream reaches its viewers, from our own port or from a destination. */
+export interface LiveEdge {
+  isEnded: boolean;
+  /** Names the media playlists, which keep their addresses as they change. */
+  playlistName: string;
+  /** The nominal length of a segment, and HLS's target duration. */
+  segmentSeconds: number;
+  targetSeconds: number;
+  /** How far back a viewer can go. It is Infinity for an event, whose playlists only grow. */
+  windowSeconds: number;
+  /** The server holds a request for a playlist until it has changed. */
+  canBlock?: boolean;
+  /** Set for low latency. In `gridTimescale`, a segment lasts a whole number of ticks. */
+  parts?: { seconds: number; targetSeconds: number; gridTimescale: number };
+  /** Where an ad break has ended a segment early: the time, and the index of the segment that starts there. */
+  cuts: { seconds: number; index: number }[];
+  /** Where DASH players get the time. */
+  clock: { scheme: "http-iso" | "http-head"; url: string };
+  /** How long after its last frame is due a segment is promised to be there. */
+  allowanceMs: number;
+  nowMs: number;
 }
 
 /** A stretch of time with one set of renditions. An id may recur in other periods, but a path may not. */
@@ -24,6 +49,8 @@ export interface Period {
   offsetSeconds?: number;
   /** When the period's start was on the air, in milliseconds since 1970. */
   dateMs?: number;
+  /** Time that passed on the air and is not in the media, as while a killed stream was down. */
+  pauses?: { atSeconds: number; seconds: number }[];
 }
 
 export interface Chapter {
@@ -67,13 +94,20 @@ export interface Segment {
   keyframeBytes?: number;
   /** Set only if the name does not follow from the rendition's `segmentPath`. */
   path?: string;
+  /** The CRC-32 of the stored bytes. */
+  checksum?: number;
+  /** Only the newest segments of a low-latency stream list them. They are not stored. */
+  parts?: SegmentPart[];
 }
 
-export interface Rendition {
-  /** Also the name of its folder. */
-  id: string;
-  /** RFC 6381. */
-  codecs: string;
+export interface SegmentPart {
+  path: string;
+  ticks: number;
+  isIndependent: boolean;
+}
+
+/** Segments, and how to find and open them. */
+export interface SegmentSeries {
   timescale: number;
   /** Paths are relative to the top of the package, with forward slashes, and not URL-encoded. */
   initPath?: string;
@@ -82,13 +116,22 @@ export interface Rendition {
   segments: Segment[];
   /** The index, from 0, that names the first of `segments`. It is above 0 once a live window has moved on. */
   firstIndex?: number;
+  /** With low latency, the segment after the last: the parts that it has, and the path of the next. It is not stored. */
+  growing?: { parts: SegmentPart[]; nextPath: string };
+  /** Set if the whole rendition is one file, which `initPath` and `segmentPath` then both name. */
+  singleFile?: SingleFileLayout;
+  protection?: Protection;
+}
+
+export interface Rendition extends SegmentSeries {
+  /** Also the name of its folder. */
+  id: string;
+  /** RFC 6381. */
+  codecs: string;
   /** The encoder's cap. The manifests of an open period state it, because they come before the media. */
   declaredBitsPerSecond?: number;
   /** Its segments carry the period's timed metadata, or will. */
   carriesMetadata?: boolean;
-  /** Set if the whole rendition is one file, which `initPath` and `segmentPath` then both name. */
-  singleFile?: SingleFileLayout;
-  protection?: Protection;
 }
 
 /** A single file holds the init segment, then a `sidx`, and then the segments, with nothing between them. */
@@ -104,7 +147,7 @@ export function numbered(template: string, index: number): string {
 
 /** The path of the file that holds `segments[position]`. */
 export function segmentPathOf(
-  { segments, segmentPath, firstIndex = 0 }: Pick<Rendition, "segments" | "segmentPath" | "firstIndex">,
+  { segments, segmentPath, firstIndex = 0 }: Pick<SegmentSeries, "segments" | "segmentPath" | "firstIndex">,
   position: number,
 ): string {
   return segments[position]?.path ?? numbered(segmentPath, firstIndex + position);
@@ -170,6 +213,10 @@ export interface TextRendition extends Labels {
   /** Their ticks are milliseconds. */
   segments?: Segment[];
   firstIndex?: number;
+}
+
+export function textSegments(text: Pick<TextRendition, "path" | "segments" | "firstIndex">): SegmentSeries {
+  return { segmentPath: text.path, timescale: 1000, segments: text.segments ?? [], firstIndex: text.firstIndex };
 }
 
 export interface Thumbnails {

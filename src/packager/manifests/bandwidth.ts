@@ -1,5 +1,8 @@
-import type { Rendition } from "../../media/presentation.ts";
-import { longestSegmentSeconds, renditionSeconds, targetDuration } from "./timing.ts";
+import type { LiveEdge, Period, Rendition, TextRendition } from "../../media/presentation.ts";
+import { longestSegmentSeconds, periodSeconds, renditionSeconds, targetDuration } from "./timing.ts";
+
+/** What a live stream's captions are allowed: a segment's header and a few lines. */
+const LIVE_TEXT_BITS_PER_SECOND = 2000;
 
 type Measured = Pick<Rendition, "timescale" | "segments">;
 
@@ -43,4 +46,8 @@ export function sustainingBitsPerSecond(rendition: Measured): number {
     return Math.max(rate, (bytes * 8) / seconds);
   }, averageBitsPerSecond(rendition));
   return Math.ceil(highest);
+}
+
+export function textBitsPerSecond({ bytes }: TextRendition, period: Period, live?: LiveEdge): number {
+  return live ? LIVE_TEXT_BITS_PER_SECOND : (bytes * 8) / periodSeconds(period);
 }

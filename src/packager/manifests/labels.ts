@@ -9,8 +9,8 @@ export function plainText(text: string): string {
 }
 
 /** Apple's authoring specification, 9.17: a player takes the first track that fits, so plain ones come first. */
-export function plainFirst<Track extends Labels>(tracks: readonly Track[]): Track[] {
-  return tracks.toSorted((a, b) => Number(!!a.role) - Number(!!b.role));
+export function plainFirst<Track>(tracks: readonly Track[], labelsOf: (track: Track) => Labels): Track[] {
+  return tracks.toSorted((a, b) => Number(!!labelsOf(a).role) - Number(!!labelsOf(b).role));
 }
 
 /** The language if it has the form of an RFC 5646 tag, else `und`. */

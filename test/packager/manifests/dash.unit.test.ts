@@ -1,7 +1,8 @@
 import fc from "fast-check";
 import { parse, stringToMpdXml } from "mpd-parser";
 import { expect, test } from "vitest";
-import { checkAdaptationSets, dashManifest } from "../../../src/packager/manifests/dash/dash.ts";
+import { dashManifest } from "../../../src/packager/manifests/dash/dash.ts";
+import { checkAdaptationSets } from "../../../src/packager/manifests/dash/sets.ts";
 import { presentationOf, rung, SURROUND_AND_DUB, segmentsOf, sound, subtitles } from "../../support/presentations.ts";
 
 const written = (changes, settings = {}) => dashManifest(presentationOf(changes), settings);

@@ -1,27 +1,9 @@
 import fc from "fast-check";
-import { Parser } from "m3u8-parser";
 import { expect, test } from "vitest";
-import { hlsPlaylists } from "../../../src/packager/manifests/hls/hls.ts";
 import { presentationOf, rung, SURROUND_AND_DUB, segmentsOf, sound, subtitles } from "../../support/presentations.ts";
+import { playlistsOf } from "./written.ts";
 
-function parse(text) {
-  const parser = new Parser();
-  parser.push(text);
-  parser.end();
-  return parser.manifest;
-}
-
-function written(changes, settings) {
-  const defaults = { hlsName: "master.m3u8", version: "v1", iframePlaylists: true };
-  const { master, media } = hlsPlaylists(presentationOf(changes), { ...defaults, ...settings });
-  const texts = Object.fromEntries(media.map(({ path, text }) => [path, text]));
-  return {
-    text: master,
-    master: parse(master),
-    texts,
-    list: (id, suffix = "") => parse(texts[`${id}/v1${suffix}.m3u8`]),
-  };
-}
+const written = (changes, settings) => playlistsOf(presentationOf(changes), settings);
 
 test("a variant states its picture, its codecs and the rates of its heaviest combination", () => {
   const { master } = written({ text: [subtitles("cues")] });

@@ -1,13 +1,16 @@
-import type { Rendition, Segment } from "../../../media/presentation.ts";
+import type { LiveEdge, Period, Rendition, Segment, SegmentSeries } from "../../../media/presentation.ts";
 import { encodePath } from "../addresses.ts";
 import { element, type XmlElement } from "./xml.ts";
 
 /** The elements that tell a player where a rendition's segments are. */
-export function segmentAddressing({ timescale, initPath, segmentPath, segments, singleFile }: Rendition): XmlElement[] {
+export function segmentAddressing(series: SegmentSeries, period: Period, live?: LiveEdge): XmlElement[] {
+  const { timescale, initPath, segmentPath, segments, singleFile, firstIndex = 0 } = series;
+  const presentationTimeOffset = Math.round((period.offsetSeconds ?? 0) * timescale) || undefined;
   if (singleFile) {
     const { initBytes, indexBytes } = singleFile;
     // A range includes its last byte.
-    const base = { timescale, indexRange: `${initBytes}-${initBytes + indexBytes - 1}`, indexRangeExact: "true" };
+    const indexRange = `${initBytes}-${initBytes + indexBytes - 1}`;
+    const base = { timescale, presentationTimeOffset, indexRange, indexRangeExact: "true" };
     return [
       element("BaseURL", {}, encodePath(segmentPath)),
       element("SegmentBase", base, [element("Initialization", { range: `0-${initBytes - 1}` })]),
@@ -15,22 +18,51 @@ export function segmentAddressing({ timescale, initPath, segmentPath, segments, 
   }
   const template = {
     timescale,
+    presentationTimeOffset,
     initialization: initPath && encodePath(initPath),
     media: encodePath(segmentPath),
-    startNumber: 1,
+    startNumber: firstIndex + 1,
   };
+  if (live?.parts) {
+    return [element("SegmentTemplate", { ...template, ...byDuration(timescale, period, live, live.parts) })];
+  }
   return [element("SegmentTemplate", template, [element("SegmentTimeline", {}, timeline(segments))])];
 }
 
-/** The attributes that let a player switch within a set. In a single file, DASH calls our segments subsegments. */
-export function switchable({ singleFile }: Rendition): XmlElement["attributes"] {
-  return singleFile
-    ? { subsegmentAlignment: "true", subsegmentStartsWithSAP: 1 }
-    : { segmentAlignment: "true", startWithSAP: 1 };
+/** A timeline cannot list a segment that is still growing, so players count segments by their nominal length. */
+function byDuration(
+  ownTimescale: number,
+  { offsetSeconds = 0 }: Period,
+  { segmentSeconds }: LiveEdge,
+  parts: NonNullable<LiveEdge["parts"]>,
+) {
+  const ownTicks = segmentSeconds * ownTimescale;
+  const timescale = Math.abs(ownTicks - Math.round(ownTicks)) < 1e-6 ? ownTimescale : parts.gridTimescale;
+  return {
+    timescale,
+    presentationTimeOffset: Math.round(offsetSeconds * timescale) || undefined,
+    duration: Math.round(segmentSeconds * timescale),
+    availabilityTimeOffset: (segmentSeconds - parts.seconds).toFixed(3),
+    availabilityTimeComplete: "false",
+  };
 }
 
+/**
+ * The attributes that let a player switch within a set. In a single file, DASH calls our segments subsegments.
+ * A keyframe whose leading pictures need the segment before it is an access point of type 3.
+ */
+export function switchable(members: readonly (Rendition & { hasOpenGops?: boolean })[]): XmlElement["attributes"] {
+  const type = members.some(({ hasOpenGops }) => hasOpenGops) ? 3 : 1;
+  return members.some(({ singleFile }) => singleFile)
+    ? { subsegmentAlignment: "true", subsegmentStartsWithSAP: type }
+    : { segmentAlignment: "true", startWithSAP: type };
+}
+
+/** Only the main profile has both single files and series of segments, which a join may mix. */
 export function profileOf(renditions: readonly Rendition[]): string {
-  return `urn:mpeg:dash:profile:${renditions.some(({ singleFile }) => singleFile) ? "isoff-on-demand" : "isoff-live"}:2011`;
+  const singleFiles = renditions.filter(({ singleFile }) => singleFile).length;
+  const name = singleFiles === 0 ? "live" : singleFiles === renditions.length ? "on-demand" : "main";
+  return `urn:mpeg:dash:profile:isoff-${name}:2011`;
 }
 
 /** `r` counts the repeats after the first; `t` is given only where it does not follow from what came before. */

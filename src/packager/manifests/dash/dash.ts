@@ -1,22 +1,12 @@
-import type {
-  AudioRendition,
-  Presentation,
-  Rendition,
-  TextRendition,
-  Thumbnails,
-  VideoRendition,
-} from "../../../media/presentation.ts";
-import { encodePath, folderAddress } from "../addresses.ts";
-import { sustainingBitsPerSecond } from "../bandwidth.ts";
-import { plainFirst, wellFormedLanguage } from "../labels.ts";
-import { longestSegmentSeconds, presentationSeconds } from "../timing.ts";
-import { profileOf, segmentAddressing, switchable } from "./addressing.ts";
-import { contentProtection, PROTECTION_NAMESPACES } from "./protection.ts";
-import { audioRoles, role, textRoles } from "./roles.ts";
-import { intoSets, setsByKey } from "./sets.ts";
-import { descriptor, element, type XmlElement, xmlDocument } from "./xml.ts";
-
-export { checkAdaptationSets } from "./sets.ts";
+import { type Period, type Presentation, renditionsOf } from "../../../media/presentation.ts";
+import { folderAddress } from "../addresses.ts";
+import { breaksOf, endOf } from "../breaks.ts";
+import { longestSegmentSeconds, periodSeconds, secondsInto } from "../timing.ts";
+import { adaptationSets, SCTE_214_NAMESPACE } from "./adaptation-sets.ts";
+import { profileOf } from "./addressing.ts";
+import { clocks, dynamicAttributes, serviceDescription, splitAtCuts } from "./dynamic.ts";
+import { PROTECTION_NAMESPACES } from "./protection.ts";
+import { duration, element, type XmlElement, xmlDocument } from "./xml.ts";
 
 export interface DashSettings {
   baseUrl?: string;
@@ -24,145 +14,69 @@ export interface DashSettings {
   adaptationSets?: string[][];
 }
 
-/** Code points of ITU-T H.273. */
-const BT_2020 = 9;
-const HDR_TRANSFER = { PQ: 16, HLG: 18 };
-/** ISO 23091-3 ChannelConfiguration, where it is not the count itself. */
-const LAYOUT_BY_CHANNELS: Record<number, number> = { 7: 11, 8: 12 };
+const SCTE_35 = { scheme: "urn:scte:scte35:2014:xml+bin", namespace: "http://www.scte.org/schemas/35/2016" };
+const EVENT_TIMESCALE = 90_000;
 
 export function dashManifest(presentation: Presentation, settings: DashSettings = {}): string {
-  return xmlDocument(staticMpd(presentation, settings));
-}
-
-/** The MPD before it is printed. A live stream's is made from it. */
-export function staticMpd(presentation: Presentation, { baseUrl, adaptationSets = [] }: DashSettings): XmlElement {
-  const [{ video, audio, text, thumbnails }] = presentation.periods;
-  const renditions = [...video, ...audio];
-  const seconds = presentationSeconds(presentation);
-  const videoGroups = intoSets(video, adaptationSets, ({ codec, range }) => `${codec} ${range}`);
-  const sets = [
-    ...setsByKey(videoGroups, videoSet),
-    ...intoSets(
-      plainFirst(audio),
-      adaptationSets,
-      ({ track, channels, codecs }) => `${track} ${channels} ${codecs}`,
-    ).map(audioSet),
-    ...intoSets(plainFirst(text), adaptationSets, ({ id }) => id).map((members) => textSet(members, seconds)),
-    ...(thumbnails ? [thumbnailSet(thumbnails)] : []),
-  ].map((set, id) => ({ ...set, attributes: { id, ...set.attributes } }));
-  // The length is rounded down, because a player asks for a segment past the end of a length that was rounded up.
-  const duration = `PT${Math.floor(seconds * 1000 + 1e-6) / 1000}S`;
+  const { periods, live, title } = presentation;
+  const renditions = renditionsOf(presentation);
+  let endMs = 0;
+  const placed = periods.map((period, id) => {
+    const startMs = endMs;
+    // A length is rounded down, because a player asks for a segment past the end of one that was rounded up.
+    endMs += Math.floor(periodSeconds(period) * 1000 + 1e-6);
+    const length = live ? undefined : duration((endMs - startMs) / 1000);
+    return { id, start: duration(startMs / 1000), duration: length, period };
+  });
+  const listed = live?.parts ? splitAtCuts(periods[0], live, windowStart(periods[0])) : placed;
+  const periodElements = listed.map(({ period, ...times }) =>
+    element("Period", times, [
+      ...eventStream(period, presentation),
+      ...adaptationSets({ period, live, groups: settings.adaptationSets ?? [] }),
+    ]),
+  );
   const attributes = {
     xmlns: "urn:mpeg:dash:schema:mpd:2011",
     ...(renditions.some(({ protection }) => protection) && PROTECTION_NAMESPACES),
+    ...(periods.some(({ video }) => video.some(({ dolbyVision }) => dolbyVision)) && SCTE_214_NAMESPACE),
     profiles: profileOf(renditions),
     type: "static",
-    mediaPresentationDuration: duration,
-    minBufferTime: `PT${Math.ceil(longestSegmentSeconds(renditions) * 1000 - 1e-6) / 1000}S`,
+    mediaPresentationDuration: duration(endMs / 1000),
+    minBufferTime: duration(Math.ceil(longestSegmentSeconds(renditions) * 1000 - 1e-6) / 1000),
+    ...(live && dynamicAttributes(periods[0], live, windowStart(periods[0]) + periodSeconds(periods[0]))),
   };
-  const base = baseUrl ? [element("BaseURL", {}, folderAddress(baseUrl))] : [];
-  return element("MPD", attributes, [...base, element("Period", { id: 0, start: "PT0S", duration }, sets)]);
-}
-
-function videoSet(rungs: [VideoRendition, ...VideoRendition[]]): XmlElement {
-  const [{ codec, range, protection }] = rungs;
-  // The property is supplemental, since players drop a set with an essential property that they do not know.
-  const colour = Object.entries(
-    range === "SDR"
-      ? {}
-      : { ColourPrimaries: BT_2020, TransferCharacteristics: HDR_TRANSFER[range], MatrixCoefficients: BT_2020 },
-  ).map(([name, value]) => descriptor("SupplementalProperty", `urn:mpeg:mpegB:cicp:${name}`, value));
-  const representations = rungs.map((rung) => {
-    const { frames, seconds } = rung.frameRate;
-    const frameRate = seconds === 1 ? frames : `${frames}/${seconds}`;
-    return representation(rung, { width: rung.width, height: rung.height, frameRate, sar: "1:1" });
-  });
-  const attributes = {
-    contentType: "video",
-    mimeType: "video/mp4",
-    ...switchable(rungs[0]),
-    par: pictureAspect(rungs),
-  };
-  // A player takes the set of the highest priority that it can decode. The default is 1. HDR is left to the player.
-  const priority = codec === "av1" && range === "SDR" && { selectionPriority: 2 };
-  return element("AdaptationSet", { ...attributes, ...priority }, [
-    ...contentProtection(protection),
-    ...colour,
-    role("main"),
-    ...representations,
-  ]);
-}
-
-/** Gives the largest rung's aspect ratio. The others differ from it only by rounding. */
-function pictureAspect(rungs: [VideoRendition, ...VideoRendition[]]): string {
-  const { width, height } = rungs.reduce((largest, rung) => (rung.width > largest.width ? rung : largest));
-  const commonFactor = (a: number, b: number): number => (b ? commonFactor(b, a % b) : a);
-  const factor = commonFactor(width, height);
-  return `${width / factor}:${height / factor}`;
-}
-
-function audioSet(members: [AudioRendition, ...AudioRendition[]]): XmlElement {
-  const [{ name, language, protection }] = members;
-  const representations = members.map((own) => {
-    const layout = LAYOUT_BY_CHANNELS[own.channels] ?? own.channels;
-    const channels = descriptor("AudioChannelConfiguration", "urn:mpeg:mpegB:cicp:ChannelConfiguration", layout);
-    return representation(own, { audioSamplingRate: own.sampleRate }, [channels]);
-  });
-  return element(
-    "AdaptationSet",
-    { contentType: "audio", mimeType: "audio/mp4", lang: wellFormedLanguage(language), ...switchable(members[0]) },
-    [...contentProtection(protection), element("Label", {}, name), ...audioRoles(members[0]), ...representations],
-  );
-}
-
-function representation(
-  rendition: Rendition,
-  attributes: XmlElement["attributes"],
-  descriptors: XmlElement[] = [],
-): XmlElement {
-  const { id, codecs } = rendition;
-  return element(
-    "Representation",
-    { id: encodePath(id), bandwidth: sustainingBitsPerSecond(rendition), codecs, ...attributes },
-    [...descriptors, ...segmentAddressing(rendition)],
-  );
-}
-
-function textSet(members: [TextRendition, ...TextRendition[]], seconds: number): XmlElement {
-  const [{ name, language }] = members;
-  return element("AdaptationSet", { contentType: "text", mimeType: "text/vtt", lang: wellFormedLanguage(language) }, [
-    element("Label", {}, name),
-    ...textRoles(members[0]),
-    ...members.map(({ id, path, bytes }) =>
-      element("Representation", { id: encodePath(id), bandwidth: Math.ceil((bytes * 8) / seconds) }, [
-        element("BaseURL", {}, encodePath(path)),
-      ]),
-    ),
-  ]);
-}
-
-/** DASH-IF guidelines, "Thumbnail images": sizes, rate and duration are those of a whole sheet. */
-function thumbnailSet({
-  sheetPath,
-  largestSheetBytes,
-  columns,
-  rows,
-  tileWidth,
-  tileHeight,
-  tileSeconds,
-}: Thumbnails): XmlElement {
-  const sheetSeconds = columns * rows * tileSeconds;
-  const template = {
-    timescale: 1000,
-    duration: Math.round(sheetSeconds * 1000),
-    media: encodePath(sheetPath),
-    startNumber: 1,
-  };
-  const bandwidth = Math.ceil((largestSheetBytes * 8) / sheetSeconds);
-  return element("AdaptationSet", { contentType: "image", mimeType: "image/jpeg" }, [
-    element("SegmentTemplate", template),
-    element("Representation", { id: "thumbnails", bandwidth, width: columns * tileWidth, height: rows * tileHeight }, [
-      descriptor("EssentialProperty", "http://dashif.org/guidelines/thumbnail_tile", `${columns}x${rows}`),
+  return xmlDocument(
+    element("MPD", attributes, [
+      ...(title ? [element("ProgramInformation", {}, [element("Title", {}, title)])] : []),
+      ...(settings.baseUrl ? [element("BaseURL", {}, folderAddress(settings.baseUrl))] : []),
+      ...(live?.parts ? [serviceDescription(live)] : []),
+      ...periodElements,
+      ...(live ? clocks(live) : []),
     ]),
-  ]);
+  );
+}
+
+/** Where the listed segments begin, which is after the period's start once a live window has moved on. */
+function windowStart(period: Period): number {
+  const [leading] = renditionsOf({ periods: [period] });
+  return leading?.segments[0] ? secondsInto(period, leading.segments[0], leading.timescale) : 0;
+}
+
+/** SCTE 214-1: one event for each break, which holds its opening cue. */
+function eventStream(period: Period, presentation: Presentation): XmlElement[] {
+  const ticks = (seconds: number | undefined) => (seconds ? Math.round(seconds * EVENT_TIMESCALE) : seconds);
+  const taken = new Set<number>();
+  const events = breaksOf(period, presentation).flatMap((adBreak) => {
+    const { startSeconds, durationSeconds, plannedSeconds, out } = adBreak;
+    // A player reports an id once, and those of cues recur.
+    let id = adBreak.id;
+    while (taken.has(id)) id = (id + 1) % 2 ** 32;
+    taken.add(id);
+    if (presentation.live && endOf(adBreak) < windowStart(period)) return [];
+    const times = { presentationTime: ticks(startSeconds), duration: ticks(durationSeconds ?? plannedSeconds) };
+    const signal = element("Signal", { xmlns: SCTE_35.namespace }, [element("Binary", {}, out)]);
+    return element("Event", { ...times, id }, [signal]);
+  });
+  const attributes = { schemeIdUri: SCTE_35.scheme, timescale: EVENT_TIMESCALE };
+  return events.length > 0 ? [element("EventStream", attributes, events)] : [];
 }

@@ -18,7 +18,9 @@ export function checkAdaptationSets(
     const members = group.map((id) => {
       const member = renditions.find((rendition) => rendition.id === id);
       if (!member)
-        throw refusal(`there is no rendition "${id}". Choose from ${renditions.map((own) => own.id).join(", ")}`);
+        throw refusal(
+          `there is no rendition "${id}". Choose from ${renditions.map((rendition) => rendition.id).join(", ")}`,
+        );
       if (placed.has(id)) throw refusal(`"${id}" is named twice. A rendition belongs to one set`);
       placed.add(id);
       return member;

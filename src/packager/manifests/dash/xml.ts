@@ -36,3 +36,8 @@ function escaped(text: string): string {
 export function descriptor(name: string, schemeIdUri: string, value: string | number): XmlElement {
   return element(name, { schemeIdUri, value });
 }
+
+/** An `xs:duration`, rounded down to the millisecond. */
+export function duration(seconds: number): string {
+  return `PT${Math.floor(seconds * 1000 + 1e-6) / 1000}S`;
+}

@@ -1,20 +1,33 @@
-import type { Protection, Rendition, SampleProtection } from "../../../media/presentation.ts";
+import type { Rendition, SampleProtection, SegmentProtection, SegmentSeries } from "../../../media/presentation.ts";
 import { encodeAddress } from "../addresses.ts";
 import { COMMON_SYSTEM_ID, keyFormat, PLAYREADY_SYSTEM_ID } from "../key-systems.ts";
 import { hexadecimal, quoted, tag } from "./tags.ts";
 
 type KeySource = [format: string, url: string];
 
-/** The EXT-X-KEY tags of a rendition, by the index of the segment that they go before. */
-export function keyTags(protection: Protection | undefined): Map<number, string[]> {
-  if (!protection) return new Map();
-  if (protection.scheme !== "aes-128") return new Map([[0, sampleKeyTags(protection)]]);
-  return new Map(
-    protection.keys.map(({ firstSegment, url, iv }) => [
-      firstSegment,
-      [tag("KEY", { METHOD: "AES-128", URI: quoted(encodeAddress(url)), IV: iv && hexadecimal(iv) })],
-    ]),
+export const NO_KEY = tag("KEY", { METHOD: "NONE" });
+
+/**
+ * Gives a function for the EXT-X-KEY tags that go before a segment, by its position. `firstSequence` is the media
+ * sequence number of position 0.
+ */
+export function keyTags({ protection, firstIndex = 0 }: SegmentSeries, firstSequence: number) {
+  const byIndex = new Map(
+    protection?.scheme === "aes-128" ? protection.keys.map((key) => [key.firstSegment, key]) : [],
   );
+  let key: SegmentProtection["keys"][number] | undefined;
+  return (position: number, isFirstListed: boolean): string[] => {
+    if (protection?.scheme !== "aes-128") return protection && isFirstListed ? sampleKeyTags(protection) : [];
+    const index = firstIndex + position;
+    key = isFirstListed
+      ? protection.keys.findLast(({ firstSegment }) => firstSegment <= index)
+      : (byIndex.get(index) ?? key);
+    // RFC 8216 §5.2: an IV that is not stated is the sequence number, so a renumbered segment must state its own.
+    const isRenumbered = !key?.iv && firstSequence !== firstIndex;
+    if (!key || !(isFirstListed || isRenumbered || byIndex.has(index))) return [];
+    const iv = isRenumbered ? index.toString(16).padStart(32, "0") : key.iv;
+    return [tag("KEY", { METHOD: "AES-128", URI: quoted(encodeAddress(key.url)), IV: iv && hexadecimal(iv) })];
+  };
 }
 
 /** RFC 8216 §4.3.4.5: the master repeats each DRM system's tags, so that a player can ask for its licences early. */
