@@ -1,10 +1,10 @@
 // Clauses are those of draft-pantos-hls-rfc8216bis.
-import { liveMpd } from "./dash.ts";
-import { HOLD_BACK_PARTS, liveMaster, livePlaylist, playlistPath } from "./hls.ts";
+import { HOLD_BACK_PARTS, sequenceOffset } from "../manifests/hls/live-tags.ts";
 import { namesSegment } from "./port-names.ts";
 import { commonEnd, isDescribed, type LiveStream, type Span, spanTo } from "./stream.ts";
 import type { LiveTrack } from "./track.ts";
 import { SEGMENTS_BEFORE_MANIFESTS } from "./uploader.ts";
+import { liveManifests, playlistPath } from "./window.ts";
 
 /** What to send a viewer. A body that is still growing comes part by part, and throws if it cannot be completed. */
 export interface Answer {
@@ -20,10 +20,6 @@ export interface StoredSegments {
   read(path: string): Promise<Uint8Array | undefined>;
 }
 
-/** Where the server tells the time, relative to the MPD. */
-export const TIME_PATH = "time";
-/** The time from when a frame is due until its part is made, with room to spare. */
-const ALLOWANCE_MS = 300;
 const MAX_WAITING_REQUESTS = 10_000;
 const WAIT_TARGETS = 3;
 const BLOCKING_CACHE_TARGETS = 6;
@@ -62,16 +58,14 @@ export class Origin {
   /** `onLeave` registers what to do if the viewer goes away. */
   async answer(path: string, query: URLSearchParams, onLeave: (listener: () => void) => void): Promise<Answer> {
     const stream = this.#stream;
-    const { hlsName, dashName, format, timeUrl } = stream.settings;
+    const { hlsName, dashName, format } = stream.settings;
     const wait = (condition: () => boolean): Promise<boolean> => this.#until(condition, onLeave);
     if (!this.isPlayable) return refusal(503);
     if (path === hlsName && format.includes("hls")) {
-      return this.#manifest(path, 1, () => liveMaster(stream, this.#spanTo(commonEnd(stream))));
+      return this.#manifest(path, 1, () => liveManifests(stream, this.#spanTo(commonEnd(stream)), "port").master());
     }
     if (path === dashName && format.includes("dash")) {
-      const clock = { scheme: "http-iso", url: timeUrl ?? TIME_PATH } as const;
-      const mode = { isForPort: true, allowanceMs: ALLOWANCE_MS, clock, nowMs: Date.now() };
-      return this.#manifest(path, 1, () => liveMpd(stream, this.#spanTo(commonEnd(stream)), mode));
+      return this.#manifest(path, 1, () => liveManifests(stream, this.#spanTo(commonEnd(stream)), "port").mpd());
     }
     const track = stream.tracks.find(({ spec }) => path.startsWith(`${spec.id}/`));
     if (!track) return refusal(404);
@@ -93,18 +87,19 @@ export class Origin {
     if (isBlocking) {
       if (!/^\d{1,15}$/.test(sequence ?? "") || !/^\d{1,15}$/.test(part ?? "0")) return refusal(400);
       const { partsPerSegment, partTargetSeconds } = grid;
+      const index = Number(sequence) - sequenceOffset(this.#stream.settings);
       const made = (): number => track.end * partsPerSegment + track.openParts;
       // A part past the segment's end means the first of the next segment.
       const inSegment = part === null ? partsPerSegment - 1 : Math.min(Number(part), partsPerSegment);
-      const wanted = Number(sequence) * partsPerSegment + inSegment + 1;
+      const wanted = index * partsPerSegment + inSegment + 1;
       const isTooFar = part !== null && wanted - made() > Math.max(3, 3 / partTargetSeconds);
-      if (Number(sequence) > track.end + (track.openParts > 0 ? 2 : 1) || isTooFar) return refusal(400);
+      if (index > track.end + (track.openParts > 0 ? 2 : 1) || isTooFar) return refusal(400);
       if (!(await wait(() => made() >= wanted)) && !this.#isEnded) return refusal(503);
     }
-    const mode = { isForPort: true, isDelta: grid.hasParts && /^(YES|v2)$/.test(query.get("_HLS_skip") ?? "") };
+    const mode = { isDelta: grid.hasParts && /^(YES|v2)$/.test(query.get("_HLS_skip") ?? "") };
     const cacheSeconds = isBlocking ? BLOCKING_CACHE_TARGETS * grid.targetSeconds : Math.floor(grid.targetSeconds / 2);
     return this.#manifest(`${track.spec.id} ${mode.isDelta}`, cacheSeconds, () =>
-      livePlaylist(this.#stream, track, this.#spanTo(track.end), mode),
+      liveManifests(this.#stream, this.#spanTo(track.end), "port").playlist(track, mode),
     );
   }
 

@@ -6,7 +6,7 @@ import type { Presentation } from "../../media/presentation.ts";
 import { Assembler } from "../assembler.ts";
 import { createEncryptor, type Encryptor } from "../encryption/encryptor.ts";
 import { noteKeys, warnOfKeyChanges } from "../encryption/keys/replacement.ts";
-import { manifestFiles } from "../manifests/files.ts";
+import { manifestsOf } from "../manifests/files.ts";
 import { checkOutput } from "../packager.ts";
 import { openPublisher, type Publisher } from "../publish/publisher.ts";
 import type { PublishedPackage } from "../types.ts";
@@ -17,8 +17,9 @@ import { LiveTrack } from "./track.ts";
 import type { LivePackagerOptions, LiveTrackSpec } from "./types.ts";
 import { Uploader } from "./uploader.ts";
 
-export { type Answer, type Origin, TIME_PATH } from "./origin.ts";
+export type { Answer, Origin } from "./origin.ts";
 export type * from "./types.ts";
+export { TIME_PATH } from "./window.ts";
 
 /** The `Packager` for a stream without a known end. It cuts samples on the grid, and rewrites the manifests as it goes. */
 export interface LivePackager extends AsyncDisposable {
@@ -150,11 +151,7 @@ class OpenLivePackager implements LivePackager {
     const recording = settings.record ? presentationOf(stream, (track) => track.segments(0, end)) : undefined;
     if (recording) {
       await noteKeys(publisher, this.#encryptor, recording, stateFolder);
-      // Where an earlier run's keyframes end is not known.
-      const iframePlaylists = recording.periods[0].video.every(
-        ({ segments }) => segments[0]?.keyframeBytes !== undefined,
-      );
-      const files = manifestFiles(recording, stream.assembler, { ...settings, iframePlaylists });
+      const files = manifestsOf(recording, settings);
       for (const { path, bytes, lifetime } of files) if (lifetime === "immutable") await publisher.put(path, bytes);
       top = files.filter(({ lifetime }) => lifetime === "mutable");
     }

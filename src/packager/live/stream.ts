@@ -2,6 +2,7 @@ import { describeFormat } from "../../media/containers/sample-entry.ts";
 import type { Grid } from "../../media/live/grid.ts";
 import type { Presentation, Segment } from "../../media/presentation.ts";
 import type { Assembler } from "../assembler.ts";
+import { FEWEST_LISTED_SEGMENTS } from "../manifests/hls/live-tags.ts";
 import type { Run } from "./resume.ts";
 import type { LiveTrack } from "./track.ts";
 import type { LiveSettings } from "./types.ts";
@@ -28,9 +29,6 @@ export interface Span {
   end: number;
   isEnded: boolean;
 }
-
-/** Apple's authoring specification, 8.11. */
-const FEWEST_LISTED_SEGMENTS = 6;
 
 export function windowSegments({ grid, settings }: LiveStream): number {
   return Math.max(FEWEST_LISTED_SEGMENTS, Math.ceil(settings.windowSeconds / grid.segmentSeconds - 0.01));

@@ -7,7 +7,7 @@ import type { LiveTrackSpec } from "./types.ts";
 
 export interface Part {
   bytes: Uint8Array;
-  seconds: number;
+  ticks: number;
   isIndependent: boolean;
 }
 
@@ -111,7 +111,7 @@ export class LiveTrack {
       this.#open = open ? { ...open, ticks: open.ticks + measured.ticks, bytes: open.bytes + bytes.length } : measured;
       if (!open) this.recent.set(segment, { parts: [] });
       const isIndependent = samples[0]?.isKeyframe ?? false;
-      this.recent.get(segment)?.parts.push({ bytes, seconds: measured.ticks / this.timescale, isIndependent });
+      this.recent.get(segment)?.parts.push({ bytes, ticks: measured.ticks, isIndependent });
     }
     const recent = this.recent.get(segment);
     if (!endsSegment || !recent || !this.#open) return;

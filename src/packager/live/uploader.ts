@@ -2,16 +2,14 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, ReelpackError } from "../../core/errors.ts";
 import { words } from "../../core/message.ts";
 import type { Publisher } from "../publish/publisher.ts";
-import { liveMpd } from "./dash.ts";
-import { liveMaster, livePlaylist, playlistPath } from "./hls.ts";
 import { commonEnd, isDescribed, type LiveStream, oldestKept, spanTo } from "./stream.ts";
 import type { LivePackagerOptions } from "./types.ts";
+import { liveManifests, playlistPath } from "./window.ts";
 
 type File = { path: string; bytes: Uint8Array };
 
 /** Players start three segments from the end, so an earlier manifest would only stall them. */
 export const SEGMENTS_BEFORE_MANIFESTS = 3;
-const ALLOWANCE_MS = 1000;
 const RETRY_MS = 1000;
 /** A sliding window skips ahead past the first of these. A recording or an event cannot, and fails past the second. */
 const [SKIP_AFTER_SECONDS, FAIL_AFTER_SECONDS] = [30, 120];
@@ -162,23 +160,17 @@ export class Uploader {
     const span = spanTo(stream, this.oldest, this.end, isEnded);
     return (stream.settings.format.includes("hls") ? stream.tracks : []).map((track) => ({
       path: playlistPath(stream, track),
-      bytes: Buffer.from(livePlaylist(stream, track, span)),
+      bytes: Buffer.from(liveManifests(stream, span, "destination").playlist(track)),
     }));
   }
 
   #topManifests(isEnded: boolean): File[] {
     const stream = this.#stream;
-    const { format, hlsName, dashName, timeUrl } = stream.settings;
+    const { format, hlsName, dashName } = stream.settings;
     const span = spanTo(stream, this.oldest, this.end, isEnded);
-    // A bucket cannot tell the time, but the Date header of any answer does, to a second.
-    const clock = timeUrl
-      ? ({ scheme: "http-iso", url: timeUrl } as const)
-      : ({ scheme: "http-head", url: encodeURIComponent(dashName) } as const);
-    const mode = { clock, allowanceMs: ALLOWANCE_MS, nowMs: Date.now() };
+    const { master, mpd } = liveManifests(stream, span, "destination");
     return format.map((own) =>
-      own === "hls"
-        ? { path: hlsName, bytes: Buffer.from(liveMaster(stream, span)) }
-        : { path: dashName, bytes: Buffer.from(liveMpd(stream, span, mode)) },
+      own === "hls" ? { path: hlsName, bytes: Buffer.from(master()) } : { path: dashName, bytes: Buffer.from(mpd()) },
     );
   }
 

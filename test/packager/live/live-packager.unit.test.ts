@@ -100,7 +100,7 @@ test("a window slides, and a segment is removed only after it has been out of th
   expect((await ask("master.m3u8")).status).toBe(503);
   await play(196);
   const { mediaSequence, segments, endList, playlistType } = destination.playlist();
-  expect([mediaSequence, segments.length, endList, playlistType]).toEqual([90, 10, undefined, undefined]);
+  expect([mediaSequence, segments.length, endList, playlistType]).toEqual([96, 10, undefined, undefined]);
   expect(segments[0].programDateTime).toBe(START_MS + 180_000);
   expect(destination.named(/^high.*m4s/)).toHaveLength(21);
   expect(String(destination.files.get("manifest.mpd"))).toMatch(
@@ -112,7 +112,7 @@ test("a window slides, and a segment is removed only after it has been out of th
 
   await play(0.5);
   await packager.finish(802);
-  expect(destination.playlist()).toMatchObject({ endList: true, mediaSequence: 91 });
+  expect(destination.playlist()).toMatchObject({ endList: true, mediaSequence: 97 });
   expect(String(destination.files.get("manifest.mpd"))).toContain('mediaPresentationDuration="PT200.5S"');
   expect(String(destination.files.get("manifest.mpd"))).not.toContain("minimumUpdatePeriod");
   expect(destination.files.has("live.json")).toBe(false);
@@ -135,10 +135,10 @@ test("a stalled destination skips ahead when it is back, and the port goes on me
     await play(4);
     expect(packager.backlogSeconds()).toBeLessThanOrEqual(32);
   }
-  expect(parsed((await ask(await playlistPath())).body).mediaSequence).toBe(95);
+  expect(parsed((await ask(await playlistPath())).body).mediaSequence).toBe(101);
   release();
   await play(30);
-  expect(destination.playlist().mediaSequence).toBe(110);
+  expect(destination.playlist().mediaSequence).toBe(116);
   expect(warnings[0]).toContain("fell 30 s behind");
 });
 
@@ -195,7 +195,8 @@ test("after a kill, no address on the port gives other bytes than before, and st
     destination.gate = new Promise((_, reject) => (stall.reject = reject));
     destination.gate.catch(() => {});
     await play(unstoredSeconds);
-    const { segments, preloadSegment } = parsed((await ask(await playlistPath())).body);
+    const { segments: entries, preloadSegment } = parsed((await ask(await playlistPath())).body);
+    const segments = entries.filter(({ uri }) => uri !== "gap.m4s");
     expect(segments.slice(0, earlierUris.length).map(({ uri }) => uri)).toEqual(earlierUris);
     earlierUris = segments.slice(0, stored).map(({ uri }) => uri);
     const template = /media="(high.*?)"/.exec((await ask("manifest.mpd")).body)[1];
@@ -229,7 +230,7 @@ test("without parts, the port holds a playlist request until the segment is made
   const path = await playlistPath();
   expect(parsed((await ask(path)).body).serverControl).toMatchObject({ canBlockReload: true });
   expect(destination.playlist().serverControl).toBeUndefined();
-  const next = ask(`${path}?_HLS_msn=5`);
+  const next = ask(`${path}?_HLS_msn=11`);
   await play(1.75);
   expect(await isPending(next)).toBe(true);
   await play(0.25);
@@ -244,7 +245,7 @@ test("a low-latency playlist has parts, a hint and reports, and holds requests u
   expect(segments.map(({ parts = [] }) => parts.length)).toEqual([0, 0, 0, 0, 0, 0, 0, 4, 4, 4]);
   expect(segments[9].parts.map(({ independent }) => Boolean(independent))).toEqual([true, false, false, false]);
   expect(serverControl.partHoldBack).toBeGreaterThan(3 * partInf.partTarget);
-  expect(renditionReports).toEqual([{ uri: `../${path.replace("high", "low")}`, lastMsn: 20, lastPart: 0 }]);
+  expect(renditionReports).toEqual([{ uri: `../${path.replace("high", "low")}`, lastMsn: 26, lastPart: 0 }]);
   const parts = await Promise.all(segments[9].parts.map(async ({ uri }) => (await ask(`high/${uri}`)).body));
   expect(Buffer.concat(parts)).toEqual((await ask(`high/${segments[9].uri}`)).body);
   // The first segment has left the memory, and its parts are cut from the stored one.
@@ -257,7 +258,7 @@ test("a low-latency playlist has parts, a hint and reports, and holds requests u
   const hinted = `high/${preloadSegment.preloadHints[0].uri}`;
   const [part, next, whole, past] = [
     hinted,
-    ...["20&_HLS_part=1", "20", "20&_HLS_part=9"].map((text) => `${path}?_HLS_msn=${text}`),
+    ...["26&_HLS_part=1", "26", "26&_HLS_part=9"].map((text) => `${path}?_HLS_msn=${text}`),
   ].map((address) => ask(address));
   const pending = () => Promise.all([part, next, whole, past].map(isPending));
   const growing = (await ask(`high/${segments[9].uri.replace("-20.", "-21.")}`)).body;
@@ -283,7 +284,7 @@ test("requests for what cannot come are refused, and a request waits only so lon
   await play(10.5);
   const path = await playlistPath();
   const statusOf = async (address, onLeave) => (await ask(address, onLeave)).status;
-  for (const query of ["_HLS_part=1", "_HLS_msn=x", "_HLS_msn=-1", "_HLS_msn=8", "_HLS_msn=7&_HLS_part=3"]) {
+  for (const query of ["_HLS_part=1", "_HLS_msn=x", "_HLS_msn=-1", "_HLS_msn=14", "_HLS_msn=13&_HLS_part=3"]) {
     expect(await statusOf(`${path}?${query}`), query).toBe(400);
   }
   expect(await statusOf(`${path}?_HLS_msn=0`)).toBe(200);
@@ -294,7 +295,7 @@ test("requests for what cannot come are refused, and a request waits only so lon
   expect(await statusOf(hinted, (leave) => setImmediate(leave))).toBe(503);
   vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout", "Date"], now: START_MS + 20_000 });
   onTestFinished(() => vi.useRealTimers());
-  const held = statusOf(`${path}?_HLS_msn=6`);
+  const held = statusOf(`${path}?_HLS_msn=12`);
   // By the clock, the encoder is five segments behind.
   const segments = [10, 13].map((number) => ask(hinted.replace("6.1.", `${number}.`)));
   expect(await Promise.all(segments.map(isPending))).toEqual([true, false]);
