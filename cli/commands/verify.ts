@@ -27,7 +27,12 @@ function describe(report: VerifyReport): string {
     kilobits(stream.averageBitsPerSecond),
   ]);
   const lines = (label: string, findings: readonly VerifyFinding[]): string =>
-    findings.map(({ rule, where, message }) => `${label} (${rule}) ${where}: ${message}`).join("\n");
+    findings
+      .map(
+        ({ rule, where, message, count }) =>
+          `${label} (${rule}) ${where}${count ? ` and ${count - 1} more` : ""}: ${message}`,
+      )
+      .join("\n");
   return [table(rows), lines("warning", report.warnings), lines("FAULT", report.faults), verdict(report)]
     .filter(Boolean)
     .join("\n\n");

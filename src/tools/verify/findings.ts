@@ -14,6 +14,8 @@ export type VerifyRule =
   | "keyframe"
   | "alignment"
   | "gap"
+  | "period"
+  | "cue"
   | "encryption"
   | "decode"
   | "empty"
@@ -24,6 +26,8 @@ export interface VerifyFinding {
   /** Names the manifest or segment, relative to the package. */
   where: string;
   message: string;
+  /** A warning is listed once. This is the number of places that have it, if there are several. */
+  count?: number;
 }
 
 /** Throwing a `Fault` ends the reading of one file, but not the whole check. */
@@ -46,13 +50,22 @@ export class Findings {
   readonly faults: VerifyFinding[] = [];
   readonly warnings: VerifyFinding[] = [];
   unlisted = 0;
+  readonly #warned = new Map<string, { finding: VerifyFinding; places: Set<string> }>();
 
   fault(rule: VerifyRule, where: string, message: string): void {
     this.#add(this.faults, { rule, where, message: message.slice(0, LONGEST_MESSAGE) });
   }
 
-  warn(rule: VerifyRule, where: string, message: string): void {
-    this.#add(this.warnings, { rule, where, message: message.slice(0, LONGEST_MESSAGE) });
+  /** Warnings of one `kind` are counted under the first of them. */
+  warn(rule: VerifyRule, where: string, message: string, kind = message): void {
+    const first = this.#warned.get(`${rule} ${kind}`);
+    if (first) {
+      if (first.places.add(where).size > 1) first.finding.count = first.places.size;
+      return;
+    }
+    const finding = { rule, where, message: message.slice(0, LONGEST_MESSAGE) };
+    this.#warned.set(`${rule} ${kind}`, { finding, places: new Set([where]) });
+    this.#add(this.warnings, finding);
   }
 
   /** Returns the result of `read`. If the file is at fault, it records that and returns undefined. */
@@ -61,6 +74,8 @@ export class Findings {
       return await read();
     } catch (error) {
       if (error instanceof Fault) this.fault(error.rule, where, error.message);
+      else if (error instanceof ReelpackError && error.code === "limit-exceeded")
+        this.fault("limit", where, error.message);
       // The box reader reports bad data as an internal error, but here it means that the file is damaged.
       else if (error instanceof ReelpackError && error.code === "internal") {
         this.fault("damaged", where, `It is not valid media: ${error.fields.reason ?? error.message}.`);

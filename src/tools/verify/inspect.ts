@@ -50,8 +50,8 @@ export async function inspect(target: string, settings: VerifySettings, signal: 
   const streams: VerifiedStream[] = [];
   const onStream = (stream: MeasuredStream): number => streams.push(summary(stream));
   const keys = await Keys.open(reader, settings);
-  const ffmpeg = settings.decode ? await findFfmpeg(settings.ffmpeg) : undefined;
-  const decoder = ffmpeg && new Decoder({ ffmpeg, signal }, keys, findings);
+  if (settings.decode) await findFfmpeg(settings.ffmpeg);
+  const decoder = settings.decode === false ? undefined : new Decoder(settings, signal, keys, findings);
   const inspection: Inspection = { reader, findings, keys, decoder, onStream, segmentsListed: 0 };
   const found = await readManifests(location, inspection);
   if (location.record) await noteRecordedFiles(location.record, inspection);
@@ -64,7 +64,7 @@ export async function inspect(target: string, settings: VerifySettings, signal: 
     manifests.push(name);
     await findings.attempt(name, async () => {
       const check = isMpd(manifest) ? (await import("./dash/check.ts")).checkDash : checkHls;
-      await check(manifest.bytes, manifest.url, inspection);
+      await check(manifest, inspection);
     });
   }
   if (location.record) await checkUnreadFiles(location.record, inspection);

@@ -3,7 +3,11 @@ import { option, repeatable } from "../../core/options/parsing/values.ts";
 import { runOptions } from "../../core/options/run.ts";
 
 export const verifyOptions = {
-  decode: option(z.boolean().optional(), { flag: "--decode", description: "also decode every segment with ffmpeg" }),
+  decode: option(z.boolean().optional(), {
+    flag: "--decode",
+    negation: "decode nothing, and need no ffmpeg",
+    description: "decode every segment with ffmpeg (default: the first frames of each H.264 and HEVC stream)",
+  }),
   keyFile: option(z.string().min(1).optional(), {
     flag: "--key-file <path>",
     description: "the 16-byte key; {n} is the key's number",

@@ -35,7 +35,7 @@ beforeAll(async () => {
 });
 
 async function faultsOf(target) {
-  const { ok, faults } = await verify(target);
+  const { ok, faults } = await verify(target, { decode: false });
   expect(ok).toBe(faults.length === 0);
   return faults.map(({ rule, where, message }) => `${rule} | ${where} | ${message}`).join("\n");
 }
@@ -88,7 +88,6 @@ test.each(MEDIA_FAULTS)("%s is found through either manifest", async (_, kind, b
 
 test.each([
   ["a low BANDWIDTH", MASTER, /(:BANDWIDTH=)(\d+)/, scaled(0.8), /bandwidth .*peak/],
-  ["a high BANDWIDTH", MASTER, /(:BANDWIDTH=)(\d+)/, scaled(2), /bandwidth .*peak/],
   ["a false average", MASTER, /(AVERAGE-BANDWIDTH=)(\d+)/, scaled(0.8), /bandwidth .*average/],
   ["a low @bandwidth", MPD, /(bandwidth=")(\d+)/, scaled(0.7), /bandwidth \| manifest.mpd/],
   ["a false level", MASTER, /avc1\.\w+/, "avc1.640028", /codecs .*holds avc1.64000c/],
@@ -102,7 +101,6 @@ test.each([
   ["false CHANNELS", MASTER, 'CHANNELS="1"', 'CHANNELS="6"', /format .*channel count/],
   ["a false sample rate", MPD, 'audioSamplingRate="48000"', 'audioSamplingRate="44100"', /format .*sample rate/],
   ["a false EXTINF", "v.m3u8", "EXTINF:2.000", "EXTINF:1.900", /duration \| v\/1.m4s .*1.9 s/],
-  ["drifting EXTINFs", "v.m3u8", /EXTINF:2.000/g, "EXTINF:2.030", /duration .*drift/],
   ["a false I-frame duration", "i.m3u8", /EXTINF:2.000/, "EXTINF:1.500", /duration .*I-frame/],
   ["a false timeline", MPD, /( d=")(\d+)/, scaled(1.1), /duration .*manifest puts it at/],
   ["a timeline gap", MPD, /(<S t=")([1-9]\d+)/, scaled(1.1), /gap .*SegmentTimeline has a gap/],
@@ -112,7 +110,6 @@ test.each([
   ["a dropped last segment", "low.m3u8", /#EXTINF.*\nlow\/4.m4s\n/, "", /duration .*lasts 6 s/],
   ["a missing playlist", MASTER, "low.m3u8", "gone.m3u8", /missing \| gone.m3u8/],
   ["a low target duration", "v.m3u8", /DURATION:\d/, "DURATION:1", /manifest .*longer than the target/],
-  ["unequal target durations", "v.m3u8", /DURATION:\d/, "DURATION:9", /manifest .*differ in target duration/],
   ["a low version", "v.m3u8", "VERSION:6", "VERSION:3", /manifest .*needs EXT-X-VERSION 6/],
   ["VOD with no end", "a.m3u8", "#EXT-X-ENDLIST", "", /manifest .*no EXT-X-ENDLIST/],
   ["no EXT-X-MAP", "a.m3u8", /#EXT-X-MAP.*\n/, "", /manifest .*EXT-X-MAP/],
@@ -123,9 +120,7 @@ test.each([
   ["an unknown group", MASTER, /AUDIO="[^"]+"/, 'AUDIO="x"', /manifest .*no AUDIO group "x"/],
   ["a repeated rendition", MASTER, /#EXT-X-MEDIA.*\n/, "$&$&", /manifest .*same NAME/],
   ["cut XML", MPD, "</MPD>", "", /manifest .*not well-formed/],
-  ["no minBufferTime", MPD, /minBufferTime="\w+"/, "", /manifest .*minBufferTime/],
   ["a repeated id", MPD, /Representation id="\d"/g, 'Representation id="0"', /manifest .*Two representations/],
-  ["children out of order", MPD, "</AdaptationSet>", "<Label>x</Label>$&", /manifest .*Label comes later/],
   ["an endless timeline", MPD, / r="\d"/, ' r="999999999999"', /limit .*200000 segments/],
   ["deep XML", MPD, "</MPD>", "<a>".repeat(1e5), /limit .*levels/],
   [
@@ -139,6 +134,45 @@ test.each([
   const copy = copyOf(packages.mp4);
   copy.replace(file, from, to);
   expect(await faultsOf(copy.folder)).toMatch(fault);
+});
+
+test.each([
+  ["a high BANDWIDTH", MASTER, /(INF:BANDWIDTH=)(\d+)/g, scaled(2), /bandwidth .*peak/],
+  ["drifting EXTINFs", "v.m3u8", /EXTINF:2.000/g, "EXTINF:2.030", /duration .*drift/],
+  ["unequal target durations", "v.m3u8", /DURATION:\d/, "DURATION:9", /manifest .*differ in target duration/],
+  ["no minBufferTime", MPD, /minBufferTime="\w+"/, "", /manifest .*minBufferTime/],
+  ["children out of order", MPD, "</AdaptationSet>", "<Label>x</Label>$&", /manifest .*Label comes later/],
+])("%s, which players tolerate, is one warning", async (_, file, from, to, warning) => {
+  const copy = copyOf(packages.mp4);
+  copy.replace(file, from, to);
+  const { faults, warnings } = await verify(copy.folder, { decode: false });
+  expect(faults).toEqual([]);
+  expect(warnings.filter(({ rule, message }) => warning.test(`${rule} ${message}`))).toHaveLength(1);
+});
+
+test("a tab after EXTINF, and an IDR that is not flagged as a sync sample, are no faults", async () => {
+  const copy = copyOf(packages.mp4);
+  copy.replace("v.m3u8", /(#EXTINF:.*,)/g, "$1\t");
+  // Shaka Packager lists a size and then the flags of each sample.
+  copy.change(
+    "v/2.m4s",
+    field("trun", 16, (flags) => flags | 0x10000),
+  );
+  const { faults, warnings } = await verify(copy.path("v.m3u8"));
+  expect([faults, warnings]).toMatchObject([[], [{ rule: "keyframe" }]]);
+});
+
+test.each([
+  ["v.m3u8", "#EXT-X-MAP", '#EXT-X-KEY:METHOD=AES-256,URI="k",IV=0x01\n$&'],
+  [MPD, /<Representation/, '<ContentProtection schemeIdUri="urn:mpeg:dash:sea:2012"/>$&'],
+])("an encryption that %s names and that is not known is unchecked, not damaged", async (file, from, to) => {
+  const copy = copyOf(packages.mp4);
+  copy.replace(file, from, to);
+  const folder = /(\w+)\/init.mp4/.exec(readFileSync(copy.path(file), "utf8"))[1];
+  for (const name of readdirSync(copy.path(folder))) copy.change(`${folder}/${name}`, (bytes) => bytes.reverse());
+  const { faults, warnings } = await verify(copy.path(file));
+  expect(faults).toEqual([]);
+  expect(warnings).toContainEqual(expect.objectContaining({ rule: "unchecked" }));
 });
 
 const withoutPacket = (bytes) => Buffer.concat([bytes.subarray(0, 188 * 9), bytes.subarray(188 * 10)]);
@@ -193,6 +227,20 @@ test("an MPD that hides its encryption, or names another key, is found", async (
   expect(await faultsOf(copy.path(MPD))).toMatch(/encryption .*no ContentProtection/);
 });
 
+test("a PlayReady header for AES-CTR over cbcs is found wherever it stands", async () => {
+  const keys = ["--enable_raw_key_encryption", "--keys", `key_id=${"ab".repeat(16)}:key=${"cd".repeat(16)}`];
+  const original = await ladder(25, ...keys, "--protection_scheme", "cbcs", "--protection_systems", "PlayReady");
+  expect(await faultsOf(original)).toBe("");
+  const [right, wrong] = ["AESCBC", "AESCTR"].map((name) => Buffer.from(name, "utf16le").toString("latin1"));
+  const swapped = (bytes) => Buffer.from(bytes.toString("latin1").replace(right, wrong), "latin1");
+  for (const file of [MPD, "v.m3u8", "v/init.mp4"]) {
+    const copy = copyOf(original);
+    if (file.endsWith(".mp4")) copy.change(file, swapped);
+    else copy.replace(file, /[\w+/]{200,}=*/g, (text) => swapped(Buffer.from(text, "base64")).toString("base64"));
+    expect(await faultsOf(copy.folder), file).toMatch(/^encryption .*AESCTR.*cbcs/);
+  }
+});
+
 test("a discontinuity or a declared gap is no fault", async () => {
   const copy = copyOf(packages.mp4);
   copy.replace("a.m3u8", /#EXTINF.*\na\/2.m4s\n/, "#EXT-X-DISCONTINUITY\n");
@@ -214,7 +262,7 @@ test("whatever bytes of whatever file are changed, there is a report and no cras
       const bytes = Buffer.from(original);
       for (const [at, value] of changes) bytes[at % bytes.length] = value;
       writeFileSync(path, bytes);
-      const report = await verify(folder).finally(() => writeFileSync(path, original));
+      const report = await verify(folder, { decode: false }).finally(() => writeFileSync(path, original));
       expect(report.manifests.length).toBeGreaterThan(0);
     }),
     { numRuns: 100 },

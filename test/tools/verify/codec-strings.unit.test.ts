@@ -14,9 +14,13 @@ test.each([
   ["mp4a", { esds: esds("1190") }, { codecs: "mp4a.40.2", sampleRate: 48000, channels: 2 }],
   ["mp4a", { esds: esds("2b920800") }, { codecs: "mp4a.40.5", sampleRate: 44100, channels: 2 }],
   ["mp4a", { esds: esds("eb098800") }, { codecs: "mp4a.40.29", sampleRate: 48000, channels: 2 }],
-  ["mp4a", { esds: esds("", "6b") }, { codecs: "mp4a" }],
+  ["mp4a", { esds: esds("", "6b") }, { codecs: "mp4a.6B" }],
+  ["ac-3", { dac3: "103dc0" }, { codecs: "ac-3", sampleRate: 48000, channels: 6 }],
+  ["ec-3", { dec3: "0c00200f00" }, { codecs: "ec-3", sampleRate: 48000, channels: 6, atmosComplexity: 0 }],
+  ["ec-3", { dec3: "1400200f000110" }, { codecs: "ec-3", sampleRate: 48000, channels: 6, atmosComplexity: 16 }],
 ])("the configuration of %s, %j, is read as %j", (type, boxes, facts) => {
-  expect(readCodec(type, (name) => boxes[name] && Buffer.from(boxes[name].replaceAll(" ", ""), "hex"))).toEqual(facts);
+  const read = readCodec(type, (name) => boxes[name] && Buffer.from(boxes[name].replaceAll(" ", ""), "hex"));
+  expect({ ...read, packetSamples: undefined }).toEqual(facts);
 });
 
 test("a codec without its configuration is damaged", () => {

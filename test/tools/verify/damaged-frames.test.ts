@@ -7,6 +7,7 @@ import { made } from "../../support/clips.ts";
 import {
   copyOf,
   ffmpegPackage,
+  keyedClip,
   SHAKA_DASH,
   SHAKA_HLS,
   shakaPackage,
@@ -107,12 +108,49 @@ test("zeros in an AES-128 segment are found without the key", async () => {
 /** Leaves the lengths and headers as they are. */
 const scrambleFirstFrame = (bytes) => bytes.fill(0xa5, bytes.indexOf("mdat") + 1200, bytes.indexOf("mdat") + 1500);
 
-test("damage that only a decoder can see is found with decode", async () => {
-  const copy = await packaged("h264");
-  expect(await faultsOf(copy.folder, { decode: true })).toBe("");
-  copy.change("s/1.m4s", scrambleFirstFrame);
+test("damage that only a decoder can see is found in the first frames, and with decode anywhere", async () => {
+  const copy = copyOf(await shakaPackage(shakaStream(await keyedClip(), "video", "s"), SHAKA_HLS, SHAKA_DASH));
+  copy.change("s/2.m4s", scrambleFirstFrame);
   expect(await faultsOf(copy.folder)).toBe("");
-  expect(await faultsOf(copy.folder, { decode: true })).toMatch(/^decode \| s\/1.m4s \| It does not decode: [^\n]+$/);
+  expect(await faultsOf(copy.folder, { decode: true })).toMatch(/^decode \| s\/2.m4s \| It does not decode: [^\n]+$/);
+  copy.change("s/1.m4s", withoutSliceEnd);
+  expect(await faultsOf(copy.folder, { decode: false })).toBe("");
+  expect(await faultsOf(copy.folder)).toMatch(/^decode \| s\/1.m4s/);
+  const blind = await verify(copy.folder, { ffmpeg: copy.path("absent") });
+  expect([blind.faults, lines(blind.warnings)]).toEqual([[], expect.stringMatching(/unchecked .*no ffmpeg/)]);
+});
+
+/** The first picture loses its end, as if that had been in the next PES packet. Filler keeps the lengths right. */
+function withoutSliceEnd(bytes) {
+  let at = bytes.indexOf("mdat") + 4;
+  while ((bytes[at + 4] & 31) !== 5) at += 4 + bytes.readUInt32BE(at);
+  const end = at + 4 + bytes.readUInt32BE(at);
+  bytes.writeUInt32BE(bytes.readUInt32BE(at) - 150, at);
+  bytes.fill(0xff, end - 150, end).writeUInt32BE(146, end - 150);
+  [bytes[end - 146], bytes[end - 1]] = [12, 0x80];
+  return bytes;
+}
+
+test.each(["aac", "libopus", "ac3", "eac3", "libmp3lame", "flac"])("a hole in %s audio is found", async (codec) => {
+  const hls = ["-strict", "-2", "-f", "hls", "-hls_segment_type", "fmp4"];
+  const packaged = async (filter) =>
+    ffmpegPackage(await made("tone.mp4", [...TONE, "-af", filter, "-c:a", codec, "-strict", "-2"]), hls, "x.m3u8");
+  expect(await faultsOf(await packaged("anull"))).toBe("");
+  expect(await faultsOf(await packaged("asetpts=PTS+gt(T\\,0.4)*0.5/TB"))).toMatch(/^gap .*hole of 0\.[45]/);
+});
+
+test.each([
+  ["h264", ["-x264-params", "open-gop=1:keyint=12:scenecut=0:b-adapt=0:bframes=4"]],
+  ["hevc", ["-x265-params", "log-level=none:keyint=12:scenecut=0:b-adapt=0"]],
+])("open GOPs of %s are no fault, and calling them independent is warned of", async (codec, args) => {
+  const hls = ["-f", "hls", "-hls_time", "0.3", "-hls_playlist_type", "vod", "-hls_segment_type", "fmp4"];
+  const copy = copyOf(await ffmpegPackage(await made("open.mp4", [...ENCODERS[codec], ...args]), hls, "x.m3u8"));
+  copy.replace("x.m3u8", /DURATION:0/, "DURATION:1\n#EXT-X-INDEPENDENT-SEGMENTS");
+  const { faults, warnings } = await verify(copy.folder, { decode: true });
+  expect([faults.filter(({ rule }) => rule !== "duration"), lines(warnings)]).toEqual([
+    [],
+    expect.stringMatching(/^keyframe .*open GOPs/),
+  ]);
 });
 
 test.each([
@@ -129,7 +167,7 @@ test.each([
   expect(lines(right.warnings)).not.toMatch(/unchecked|not used/);
   const keyFile = join(keys, "wrong");
   expect(await faultsOf(folder, { decode: true, keyFile })).toMatch(/decode .*the key is wrong/);
-  expect(lines((await verify(folder, { keyFile })).warnings)).toMatch(/key was not used.*--decode/);
+  expect(lines((await verify(folder, { keyFile, decode: false })).warnings)).toMatch(/key was not used.*--decode/);
   expect(lines((await verify(folder, { decode: true })).warnings)).toMatch(/unchecked .*not decoded.*--key-file/);
 });
 

@@ -144,9 +144,9 @@ const LONGEST_TEMPLATE = 4096;
 
 /** Fills in the identifiers of a template (ISO 23009-1 §5.3.9.4.4). */
 function filled(template: string, lineage: readonly Element[], numbers: { Number?: number; Time?: number }): string {
-  const own = (name: string): string | undefined => attribute(lineage.slice(0, 1), name);
+  const stated = (name: string): string | undefined => attribute(lineage.slice(0, 1), name);
   const values = new Map(
-    Object.entries({ "": "$", RepresentationID: own("id"), Bandwidth: own("bandwidth"), ...numbers }),
+    Object.entries({ "": "$", RepresentationID: stated("id"), Bandwidth: stated("bandwidth"), ...numbers }),
   );
   let length = template.length;
   return template.replace(/\$(\w*)(?:%0(\d{1,2})d)?\$|$/g, (whole, identifier?: string, width = "0") => {

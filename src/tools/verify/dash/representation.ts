@@ -1,6 +1,7 @@
 import { type Findings, secondsText } from "../findings.ts";
 import type { StreamRole } from "../media/measure.ts";
-import { checkClaims, checkCodecs } from "../streams/claims.ts";
+import { isKnownScheme, playReadyCiphers } from "../media/mp4-encryption.ts";
+import { checkCiphers, checkClaims, checkCodecs } from "../streams/claims.ts";
 import { TRACK_SLACK_SECONDS } from "../streams/compare-streams.ts";
 import { averageRate, densestRate, RATE_TOLERANCE, rateText, starves } from "../streams/rates.ts";
 import { readStream } from "../streams/read-stream.ts";
@@ -9,6 +10,7 @@ import { type Addressed, type Representation, segmentsOf } from "./addressing.ts
 import { attribute, children, duration, type Element, wholeNumber } from "./xml.ts";
 
 const MP4_PROTECTION = "urn:mpeg:dash:mp4protection:2011";
+const SEGMENT_ENCRYPTION = "urn:mpeg:dash:sea";
 const CENC_NAMESPACE = "urn:mpeg:cenc:2013";
 const CHANNEL_COUNT_SCHEME = "urn:mpeg:dash:23003:3:audio_channel_configuration:2011";
 const CICP_SCHEME = "urn:mpeg:mpegB:cicp:ChannelConfiguration";
@@ -27,47 +29,70 @@ export async function checkRepresentation(
     findings.warn("unchecked", name, "It is live, and no segment is known to be there now, so none was checked.");
     return undefined;
   }
-  const own = lineage.slice(0, 2);
-  const role = roleOf(own);
+  const scopes = lineage.slice(0, 2);
+  const role = roleOf(scopes);
+  const protections = scopes.flatMap((element) => children(element, "ContentProtection"));
+  const isSegmentEncrypted = protections.some((element) =>
+    element.getAttribute("schemeIdUri")?.startsWith(SEGMENT_ENCRYPTION),
+  );
+  for (const file of isSegmentEncrypted ? addressed.segments.flatMap((each) => [each, each.init ?? each]) : [])
+    file.unknownEncryption = SEGMENT_ENCRYPTION;
   const stream = await readStream({ name, role, segments: addressed.segments }, inspection);
+  stream.offsetSeconds = addressed.offsetSeconds;
   if (role !== "media") return stream;
 
-  const codecs = attribute(own, "codecs");
+  const codecs = attribute(scopes, "codecs");
   if (codecs) checkCodecs(codecs, [stream], name, findings);
   else findings.fault("codecs", name, "It has no @codecs.");
-  const [frames = 0, seconds = 1] = attribute(own, "frameRate")?.split("/").map(Number) ?? [];
-  const size = { width: wholeNumber(own, "width"), height: wholeNumber(own, "height") };
-  const sampleRate = Number(attribute(own, "audioSamplingRate"));
-  checkClaims({ ...size, frameRate: frames / seconds, sampleRate, channels: channelsOf(own) }, stream, name, findings);
-  checkProtection(own, stream, findings);
+  const [frames = 0, seconds = 1] = attribute(scopes, "frameRate")?.split("/").map(Number) ?? [];
+  const size = { width: wholeNumber(scopes, "width"), height: wholeNumber(scopes, "height") };
+  const supplementalCodecs = attribute(scopes, "scte214:supplementalCodecs");
+  const sampleRate = Number(attribute(scopes, "audioSamplingRate"));
+  checkClaims(
+    { ...size, frameRate: frames / seconds, sampleRate, channels: channelsOf(scopes), supplementalCodecs },
+    stream,
+    name,
+    findings,
+  );
+  checkProtection(scopes, stream, findings);
+  const headers = protections
+    .flatMap((element) => children(element))
+    .map((child) => Buffer.from(child.textContent ?? "", "base64"));
+  checkCiphers(headers.flatMap(playReadyCiphers), stream.formats, name, findings);
+  if (stream.hasOpenGops && /^[12]$/.test(attribute(scopes, "startWithSAP") ?? ""))
+    findings.warn("keyframe", name, "It has open GOPs, which its @startWithSAP denies.");
+  for (const scheme of stream.eventSchemes) {
+    if (!descriptor(scopes, "InbandEventStream", scheme))
+      findings.warn("cue", name, `It carries ${scheme} events, which players ignore without an InbandEventStream.`);
+  }
   if (periodSeconds !== undefined) checkCoverage(addressed, stream, periodSeconds, findings);
   if (stream.isWhole) checkBandwidth(lineage, stream, findings);
   return stream;
 }
 
-function roleOf(own: readonly Element[]): StreamRole {
-  const words = ["contentType", "mimeType", "codecs"].map((name) => attribute(own, name)).join(" ");
+function roleOf(scopes: readonly Element[]): StreamRole {
+  const words = ["contentType", "mimeType", "codecs"].map((name) => attribute(scopes, name)).join(" ");
   if (/\b(text|ttml|wvtt|stpp)\b/.test(words)) return "text";
   return /\bimage\b/.test(words) ? "image" : "media";
 }
 
-function descriptor(own: readonly Element[], name: string, scheme: string): Element | undefined {
-  return own
+function descriptor(scopes: readonly Element[], name: string, scheme: string): Element | undefined {
+  return scopes
     .flatMap((element) => children(element, name))
     .find((found) => found.getAttribute("schemeIdUri") === scheme);
 }
 
-function channelsOf(own: readonly Element[]): number | undefined {
+function channelsOf(scopes: readonly Element[]): number | undefined {
   const valueIn = (scheme: string): number =>
-    Number(descriptor(own, "AudioChannelConfiguration", scheme)?.getAttribute("value"));
+    Number(descriptor(scopes, "AudioChannelConfiguration", scheme)?.getAttribute("value"));
   return valueIn(CHANNEL_COUNT_SCHEME) || CICP_CHANNELS[valueIn(CICP_SCHEME)];
 }
 
 /** DASH-IF IOP: an encrypted set names its scheme and the key id that its media has. */
-function checkProtection(own: readonly Element[], { name, formats }: MeasuredStream, findings: Findings): void {
+function checkProtection(scopes: readonly Element[], { name, formats }: MeasuredStream, findings: Findings): void {
   const protection = formats.find((format) => format.protection)?.protection;
-  if (!protection) return;
-  const element = descriptor(own, "ContentProtection", MP4_PROTECTION);
+  if (!protection || !isKnownScheme(protection.scheme)) return;
+  const element = descriptor(scopes, "ContentProtection", MP4_PROTECTION);
   const keyId = element?.getAttributeNS(CENC_NAMESPACE, "default_KID")?.replaceAll("-", "").toLowerCase();
   if (element?.getAttribute("value") !== protection.scheme) {
     findings.fault(
@@ -102,7 +127,7 @@ function checkCoverage(addressed: Addressed, stream: MeasuredStream, periodSecon
   else if (end > periodSeconds + allowed && last.seconds !== undefined) {
     // A period may end inside a segment, but that more often means a wrong duration.
     if (lastStart >= periodSeconds && !isIndexed) findings.fault("duration", stream.name, message);
-    else findings.warn("duration", stream.name, message);
+    else findings.warn("duration", stream.name, message, "past its period");
   }
 }
 
@@ -123,6 +148,6 @@ function checkBandwidth(lineage: readonly Element[], listed: MeasuredStream, fin
     findings.fault("bandwidth", stream.name, `${truth}: at that rate a player that buffers for @minBufferTime stalls.`);
   } else if (stated > densest * 1.5 && attribute(lineage.slice(-1), "type") !== "dynamic") {
     // A live stream states its cap, as its segments are not known yet.
-    findings.warn("bandwidth", stream.name, `${truth}.`);
+    findings.warn("bandwidth", stream.name, `${truth}.`, "high");
   }
 }

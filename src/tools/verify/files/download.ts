@@ -1,14 +1,12 @@
 import { readAtMost } from "../../../core/concurrency/streams.ts";
 import { messageOf, throwIfAborted } from "../../../core/errors.ts";
+import type { ByteRange } from "../../../media/hls/media-playlist.ts";
 import { fetchOnce } from "../../../storage/http/fetch.ts";
 import { watchForStall } from "../../../storage/requests/retry.ts";
 import { damaged, Fault } from "../findings.ts";
 import { LIMITS, overLimit } from "../limits.ts";
 
-export interface ByteRange {
-  offset: number;
-  length: number;
-}
+export type { ByteRange };
 
 export interface Resource {
   bytes: Buffer;

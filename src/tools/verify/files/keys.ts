@@ -56,7 +56,7 @@ export class Keys {
   whyUnused(): string | undefined {
     if (this.#wasUsed || !(this.#given.keyFile || this.#given.keys)) return undefined;
     return this.#hasSampleEncryption
-      ? "The key was not used, so it may be the wrong one. Only --decode tries it, on cenc and cbcs in MP4."
+      ? "The key was not used, so it may be the wrong one. --decode tries it on all cenc and cbcs in MP4."
       : "The key was not used: no encrypted segment was found.";
   }
 

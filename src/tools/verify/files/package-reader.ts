@@ -123,7 +123,7 @@ export class PackageReader {
 }
 
 /** Decodes a `data:` address (RFC 2397). */
-function dataOf({ pathname }: URL): Buffer {
+export function dataOf({ pathname }: URL): Buffer {
   const comma = pathname.indexOf(",");
   const text = pathname
     .slice(comma + 1)

@@ -1,11 +1,14 @@
+import type { MediaPlaylist } from "../../../media/hls/media-playlist.ts";
+import type { MasterEntry } from "../../../media/hls/playlist.ts";
 import type { Findings } from "../findings.ts";
 import { checkClaims, checkCodecs } from "../streams/claims.ts";
 import { averageRate, densestRate, peakRate, RATE_TOLERANCE, rateText } from "../streams/rates.ts";
 import { hasVideo, type MeasuredStream } from "../streams/stream.ts";
-import type { Entry, Variant } from "./master-playlist.ts";
-import type { MediaPlaylist } from "./media-playlist.ts";
+import type { Timeline } from "./cues.ts";
+import type { Variant } from "./master-playlist.ts";
 
-export interface CheckedPlaylist extends Omit<MediaPlaylist, "segments"> {
+export interface CheckedPlaylist extends Pick<MediaPlaylist, "targetSeconds" | "type" | "hasEndList"> {
+  timeline: Timeline;
   stream: MeasuredStream;
 }
 
@@ -17,22 +20,28 @@ const UNREMARKABLE = 0.02;
 /** Compares what a variant's tag says with the playlists that it plays. */
 export function checkVariant(
   variant: Variant,
-  checked: (entry: Entry) => CheckedPlaylist | undefined,
+  checked: (entry: MasterEntry) => CheckedPlaylist | undefined,
   master: string,
   findings: Findings,
 ): void {
-  const own = checked(variant);
-  if (!own) return;
-  const { attributes, tag, number } = variant.line;
+  const main = checked(variant);
+  if (!main) return;
+  const { attributes, tag, number } = variant;
   const where = `${master} line ${number}`;
   const [width, height] = attributes.get("RESOLUTION")?.split("x").map(Number) ?? [];
-  checkClaims({ width, height, frameRate: Number(attributes.get("FRAME-RATE")) }, own.stream, where, findings);
+  const supplementalCodecs = attributes.get("SUPPLEMENTAL-CODECS");
+  checkClaims(
+    { width, height, frameRate: Number(attributes.get("FRAME-RATE")), supplementalCodecs },
+    main.stream,
+    where,
+    findings,
+  );
 
-  const listed = variant.groups.flatMap(({ renditions }) => renditions).filter(({ address }) => address);
+  const listed = variant.groups.flatMap(({ renditions }) => renditions).filter(({ uri }) => uri);
   if (!listed.every(checked)) return;
-  const playlistsOf = (entries: readonly Entry[]): CheckedPlaylist[] =>
+  const playlistsOf = (entries: readonly MasterEntry[]): CheckedPlaylist[] =>
     entries.flatMap((entry) => checked(entry) ?? []);
-  const all = [own, ...playlistsOf(listed)];
+  const all = [main, ...playlistsOf(listed)];
   const codecs = attributes.get("CODECS");
   if (codecs)
     checkCodecs(
@@ -42,18 +51,18 @@ export function checkVariant(
       findings,
     );
 
-  const asked = ["CODECS", "AVERAGE-BANDWIDTH", ...(hasVideo(own.stream) ? ["RESOLUTION", "FRAME-RATE"] : [])];
+  const asked = ["CODECS", "AVERAGE-BANDWIDTH", ...(hasVideo(main.stream) ? ["RESOLUTION", "FRAME-RATE"] : [])];
   const lacking = tag === "EXT-X-STREAM-INF" ? asked.filter((name) => !attributes.has(name)) : [];
   if (lacking.length > 0)
     findings.warn("manifest", master, `A variant lacks ${lacking.join(", ")}, which Apple asks for.`);
 
-  if (!all.every(({ stream }) => stream.isWhole) || own.stream.role === "image") return;
+  if (!all.every(({ stream }) => stream.isWhole) || main.stream.role === "image") return;
   // A rendition of the same kind as the variant's own playlist plays instead of it; any other plays beside it.
-  const ownType = hasVideo(own.stream) || attributes.has("RESOLUTION") ? "VIDEO" : "AUDIO";
+  const mainType = hasVideo(main.stream) || attributes.has("RESOLUTION") ? "VIDEO" : "AUDIO";
   const replaces = ({ type, renditions }: Variant["groups"][number]): boolean =>
-    type === ownType && (own.stream.formats.length > 0 || playlistsOf(renditions).includes(own) || type === "VIDEO");
+    type === mainType && (main.stream.formats.length > 0 || playlistsOf(renditions).includes(main) || type === "VIDEO");
   const choices = [
-    [own, ...variant.groups.filter(replaces).flatMap(({ renditions }) => playlistsOf(renditions))],
+    [main, ...variant.groups.filter(replaces).flatMap(({ renditions }) => playlistsOf(renditions))],
     ...variant.groups.filter((group) => !replaces(group)).map(({ renditions }) => playlistsOf(renditions)),
   ];
   checkRates(attributes, choices, where, findings);
@@ -68,18 +77,17 @@ function checkRates(
 ): void {
   const heaviest = (rate: (playlist: CheckedPlaylist) => number): number =>
     choices.reduce((total, playlists) => total + Math.max(0, ...playlists.map(rate)), 0);
-  const isFinished = choices.flat().every((playlist) => playlist.isFinished);
+  const isFinished = choices.flat().every((playlist) => playlist.hasEndList);
   const judge = (name: string, what: string, measured: number, most: number): void => {
     const stated = Number(attributes.get(name));
     const message = `${name} is ${stated}, but the ${what} rate is ${rateText(measured)}.`;
     const isUnder = (tolerance: number): boolean => measured > stated * (1 + tolerance);
-    if (!isFinished) {
-      if (isUnder(LIVE_TOLERANCE)) findings.warn("bandwidth", where, message);
-    } else if (isUnder(RATE_TOLERANCE) || most < stated * (1 - RATE_TOLERANCE))
-      findings.fault("bandwidth", where, message);
-    else if (isUnder(UNREMARKABLE)) findings.warn("bandwidth", where, message);
+    if (isFinished && isUnder(RATE_TOLERANCE)) findings.fault("bandwidth", where, message);
+    else if (isUnder(isFinished ? UNREMARKABLE : LIVE_TOLERANCE)) findings.warn("bandwidth", where, message, "low");
+    // A player only chooses this variant later than it could.
+    else if (isFinished && most < stated * (1 - RATE_TOLERANCE)) findings.warn("bandwidth", where, message, "high");
   };
-  const peak = heaviest(({ stream, targetSeconds }) => peakRate(stream, targetSeconds));
+  const peak = heaviest(({ stream, targetSeconds }) => peakRate(stream, targetSeconds ?? 0));
   judge(
     "BANDWIDTH",
     "peak",

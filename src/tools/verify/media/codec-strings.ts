@@ -6,12 +6,17 @@ import type { MediaFormat } from "./span.ts";
 
 // The packager has a reader of the same boxes. It is not used here, so that a mistake in it is found.
 
-type CodecFacts = Pick<MediaFormat, "codecs" | "sampleRate" | "channels">;
+type CodecFacts = Pick<MediaFormat, "codecs" | "sampleRate" | "channels" | "atmosComplexity"> & {
+  /** No audio packet decodes to more. */
+  packetSamples?: number;
+};
 type FindBox = (type: string) => Uint8Array | undefined;
 
 /** These are PQ and HLG in ITU-T H.273. A codec string needs to state the colours only for them. */
 const HDR_TRANSFERS = [16, 18];
 const MPEG4_AUDIO = 0x40;
+const MPEG_AUDIO = [0x69, 0x6b];
+const MP3 = { codecs: "mp4a.6B", packetSamples: 1152 };
 const AAC = { spectralBands: 5, parametricStereo: 29, escape: 31 };
 /** See ISO 14496-3 table 1.19. */
 const AAC_CHANNELS: Record<number, number> = { 1: 1, 2: 2, 3: 3, 4: 4, 5: 5, 6: 6, 7: 8, 11: 7, 12: 8, 13: 24, 14: 8 };
@@ -27,10 +32,32 @@ export function readCodec(type: string, find: FindBox): CodecFacts {
   if (type === "hvc1" || type === "hev1") return { codecs: `${type}.${hevcParameters(record("hvcC", 23))}` };
   if (type === "vp09") return { codecs: `vp09.${vp9Parameters(record("vpcC", 10))}` };
   if (type === "av01") return { codecs: `av01.${av1Parameters(record("av1C", 4), find("colr"))}` };
-  if (type === "Opus") return { codecs: "opus", sampleRate: 48000, channels: record("dOps", 11).readUInt8(1) };
+  if (type === "Opus")
+    return { codecs: "opus", sampleRate: 48000, channels: record("dOps", 11).readUInt8(1), packetSamples: 5760 };
+  if (type === "ac-3" || type === "ec-3") return dolbyFacts(type, record(type === "ac-3" ? "dac3" : "dec3", 3));
+  if (type === "fLaC") {
+    // RFC 9639 §8.2: STREAMINFO follows the headers of the box and of the block.
+    const info = record("dfLa", 42).subarray(8);
+    const channels = ((info.readUInt8(12) >> 1) & 7) + 1;
+    return { codecs: type, sampleRate: info.readUIntBE(10, 3) >> 4, channels, packetSamples: info.readUInt16BE(2) };
+  }
+  if (type === ".mp3") return MP3;
   const esds = type === "mp4a" ? find("esds") : undefined;
-  const configuration = esds && audioSpecificConfig(esds);
-  return configuration ? aacFacts(new BitReader(configuration)) : { codecs: type };
+  return (esds && mpegAudioFacts(esds)) ?? { codecs: type };
+}
+
+/** See ETSI TS 102 366 §F.4 and §F.6, and ETSI TS 103 420 §8.3 for Atmos. */
+function dolbyFacts(codecs: string, box: Buffer): CodecFacts {
+  const isEnhanced = codecs === "ec-3";
+  const reader = new BitReader(box.subarray(isEnhanced ? 2 : 0));
+  const sampleRate = [48000, 44100, 32000][reader.bits(2)];
+  reader.bits(isEnhanced ? 10 : 8);
+  const channels = ([2, 1, 2, 3, 3, 4, 4, 5][reader.bits(3)] ?? 0) + reader.bits(1);
+  if (!isEnhanced) return { codecs, sampleRate, channels, packetSamples: 1536 };
+  // Further substreams add channels, and move the fields of Atmos.
+  const isSingle = (box.readUInt8(1) & 7) === 0 && reader.bits(7) % 16 === 0;
+  const atmosComplexity = (box[5] ?? 0) & 1 ? box[6] : 0;
+  return { codecs, sampleRate, packetSamples: 1536, ...(isSingle && { channels, atmosComplexity }) };
 }
 
 const padded = (numbers: Iterable<number>): string => Array.from(numbers, (n) => String(n).padStart(2, "0")).join(".");
@@ -66,8 +93,8 @@ function av1Parameters(av1C: Buffer, colr: Uint8Array = new Uint8Array()): strin
   return `${short}.${bit(4)}.${bit(3)}${bit(2)}${second & 3}.${colours}.${colour.readUInt8(10) >> 7}`;
 }
 
-/** See ISO 14496-1 §7.2.6. It returns undefined for the other codecs that `mp4a` carries, such as MP3. */
-function audioSpecificConfig(esds: Uint8Array): Uint8Array | undefined {
+/** See ISO 14496-1 §7.2.6. It returns undefined for the rare codecs that `mp4a` carries besides AAC and MP3. */
+function mpegAudioFacts(esds: Uint8Array): CodecFacts | undefined {
   const reader = new ByteReader(esds).skip(4);
   const enterDescriptor = (): number => {
     const tag = reader.uint(1);
@@ -80,8 +107,10 @@ function audioSpecificConfig(esds: Uint8Array): Uint8Array | undefined {
   if (flags & 0x40) reader.skip(reader.uint(1));
   if (flags & 0x20) reader.skip(2);
   enterDescriptor();
-  if (reader.uint(1) !== MPEG4_AUDIO || reader.skip(12).remaining === 0) return undefined;
-  return enterDescriptor() === 5 ? reader.take(reader.remaining) : undefined;
+  const objectType = reader.uint(1);
+  if (MPEG_AUDIO.includes(objectType)) return MP3;
+  if (objectType !== MPEG4_AUDIO || reader.skip(12).remaining === 0) return undefined;
+  return enterDescriptor() === 5 ? aacFacts(new BitReader(reader.take(reader.remaining))) : undefined;
 }
 
 /** See ISO 14496-3 §1.6.2.1. */
@@ -99,7 +128,9 @@ function aacFacts(reader: BitReader): CodecFacts {
     reader.bits(5);
   }
   const stored = layout === 0 && shortType !== AAC.escape ? programChannels(reader) : AAC_CHANNELS[layout];
-  return { codecs: `mp4a.40.${type}`, sampleRate, channels: type === AAC.parametricStereo ? 2 : stored };
+  const packetSamples =
+    type === AAC.spectralBands || type === AAC.parametricStereo ? 2048 : type <= 4 ? 1024 : undefined;
+  return { codecs: `mp4a.40.${type}`, sampleRate, channels: type === AAC.parametricStereo ? 2 : stored, packetSamples };
 }
 
 /** §4.4.1: a layout with no number is spelled out, as single channels, pairs and low-frequency channels. */

@@ -1,6 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { SYNC_BYTE } from "../../../media/containers/transport-packets.ts";
 import { damaged, Fault } from "../findings.ts";
+import { readEvents } from "./events.ts";
 import { topBoxes } from "./mp4-boxes.ts";
 import { readInit } from "./mp4-init.ts";
 import { measureMp4 } from "./mp4-segment.ts";
@@ -75,7 +76,7 @@ function measureMedia(
     const tracks = hasOwnInit ? readInit(bytes) : init?.tracks;
     if (!tracks) throw new Fault("manifest", "It is fragmented MP4, and the manifest gives it no init segment.");
     const hasCue = tracks.some(({ format }) => format.kind === "text") && MP4_CUE.test(bytes.toString("latin1"));
-    return { spans: measureMp4(bytes, tracks, isPartial), tracks, hasCue };
+    return { spans: measureMp4(bytes, tracks, isPartial), tracks, hasCue, events: readEvents(bytes) };
   }
   if (bytes[0] === SYNC_BYTE) return measureTs(bytes, { program: init?.program, nearSeconds, isPartial });
   if (/^(ID3|\xff)/.test(head) || bytes[0] === 0x0b) {

@@ -4,6 +4,7 @@ import { ascii, ByteReader, hex } from "../../../media/containers/bytes.ts";
 import type { TrackFragment } from "../../../media/containers/headers/mp4-fragments.ts";
 import { damaged } from "../findings.ts";
 import { fullBoxReader } from "./mp4-boxes.ts";
+import type { CipherClaim } from "./span.ts";
 
 // Samples are decrypted here (ISO 23001-7) and not by ffmpeg, which would need the key on its command line.
 
@@ -21,9 +22,22 @@ const BLOCK_BYTES = 16;
 const HAS_SUBSAMPLES = 0x2;
 const ENCRYPTION_BOXES = ["senc", "saiz", "saio"];
 
+export function isKnownScheme(scheme: string): boolean {
+  return /^(cen[cs]|cbc[1s])$/.test(scheme);
+}
+
+/** Finds the ALGID of a PlayReady header, which is XML in UTF-16, within a `pssh` box or a PlayReady object. */
+export function playReadyCiphers(bytes: Uint8Array): CipherClaim[] {
+  const text = Buffer.from(bytes).toString("latin1").replaceAll("\0", "");
+  const modes = (["CTR", "CBC"] as const).filter((mode) => new RegExp(`ALGID(>|=["'])AES${mode}`).test(text));
+  // A header that lists several keys may name both.
+  return modes.length > 1 ? [] : modes.map((mode) => ({ mode, claimant: `A PlayReady header's ALGID, AES${mode},` }));
+}
+
 /** Reads the scheme and the track encryption box (§8.2). */
 export function readEncryption(sinf: Uint8Array): SampleEncryption {
   const scheme = new ByteReader(bodyAt(sinf, "schm")).skip(4).text(4);
+  if (!isKnownScheme(scheme)) return { scheme, keyId: "", ivBytes: 0, pattern: { encrypted: 0, skipped: 0 } };
   const tenc = new ByteReader(bodyAt(sinf, "schi", "tenc")).skip(5);
   const [blocks, isProtected, ivBytes, keyId] = [tenc.uint(1), tenc.uint(1), tenc.uint(1), hex(tenc.take(16))];
   const constantIv = isProtected && ivBytes === 0 ? tenc.take(tenc.uint(1)) : undefined;

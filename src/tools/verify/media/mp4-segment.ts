@@ -1,11 +1,13 @@
+import { opusPacketSamples } from "../../../media/containers/audio-entry.ts";
 import { type ListedSample, trackFragments } from "../../../media/containers/headers/mp4-fragments.ts";
 import { nalUnits } from "../../../media/containers/nal-units.ts";
 import { damaged } from "../findings.ts";
 import { LIMITS, overLimit } from "../limits.ts";
 import { FrameCheck } from "./frame-check.ts";
 import { topBoxes } from "./mp4-boxes.ts";
+import { isKnownScheme } from "./mp4-encryption.ts";
 import { type InitTrack, largerJump, type Span } from "./span.ts";
-import { pictureKind } from "./video-units.ts";
+import { firstPicture, type PictureKind } from "./video-units.ts";
 
 export function* fragmentsOf(bytes: Uint8Array, tracks: readonly InitTrack[], isPartial = false) {
   let samplesSeen = 0;
@@ -36,8 +38,17 @@ export function measureMp4(bytes: Buffer, tracks: readonly InitTrack[], isPartia
     for (const sample of samples) {
       if (span.frames === 0 || !isPartial) {
         const data = dataOf(sample, bytes);
-        frames.add(data);
-        if (span.frames === 0) span.startsOnKeyframe = isKeyframe(data, sample, track);
+        const { protection } = track.format;
+        // An unknown scheme may hide the lengths and headers of frames too.
+        const isReadable = !protection || isKnownScheme(protection.scheme);
+        if (isReadable) frames.add(data);
+        if (span.frames === 0) noteFirstFrame(span, sample, isReadable ? pictureOf(data, track) : undefined);
+        const packetSeconds =
+          !protection && track.format.codecs === "opus"
+            ? opusPacketSamples(data[0] ?? 0, data[1] ?? 0) / 48_000
+            : track.packetSeconds;
+        span.holeSeconds = (span.holeSeconds ?? 0) + (span.endHoleSeconds ?? 0);
+        span.endHoleSeconds = packetSeconds && sample.ticks / track.timescale - packetSeconds;
       }
       addSample(span, track, sample, ticks);
       ticks += sample.ticks;
@@ -76,13 +87,14 @@ function addSample(span: Span, { timescale, editSeconds }: InitTrack, sample: Li
   span.longestFrame = Math.max(span.longestFrame, sample.ticks / timescale);
 }
 
-/** The container's flag can be wrong, so the NAL unit type is checked too. Encryption leaves that readable. */
-function isKeyframe(data: Uint8Array, sample: ListedSample, { format, lengthBytes }: InitTrack): boolean {
-  if (!sample.isKeyframe) return false;
-  if (!lengthBytes) return true;
-  for (const unit of nalUnits(data, lengthBytes)) {
-    const kind = pictureKind(unit, !/^(avc|dva)/.test(format.codecs));
-    if (kind) return kind === "key";
-  }
-  return false;
+/** The container's flag can be wrong either way, so the picture decides where it can be read. */
+function noteFirstFrame(span: Span, { isKeyframe }: ListedSample, picture: PictureKind | undefined): void {
+  span.startsOnKeyframe = picture ? picture !== "other" : isKeyframe;
+  span.isUnflagged = picture === "idr" && !isKeyframe;
+  span.isOpen = picture === "open";
+}
+
+function pictureOf(data: Uint8Array, { format, lengthBytes }: InitTrack): PictureKind | undefined {
+  if (!lengthBytes) return undefined;
+  return firstPicture(nalUnits(data, lengthBytes), !/^(avc|dva)/.test(format.codecs)) ?? "other";
 }

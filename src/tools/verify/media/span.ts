@@ -8,7 +8,22 @@ export interface MediaFormat extends FormatDescription {
   /** With non-square pixels, a manifest may give the displayed width instead of the stored one. */
   hasOblongPixels?: boolean;
   /** Holds the scheme of common encryption, and the default key id in hex. */
-  protection?: { scheme: string; keyId: string };
+  protection?: { scheme: string; keyId: string; ciphers: CipherClaim[] };
+  /** It is 0 for E-AC-3 without Atmos. */
+  atmosComplexity?: number;
+  dolbyVisionProfile?: number;
+}
+
+/** The mode of AES that a key tag or a DRM system's header tells devices to use. */
+export interface CipherClaim {
+  mode: "CTR" | "CBC";
+  claimant: string;
+}
+
+export interface InbandEvent {
+  scheme: string;
+  /** The time of an ID3 tag, on the media's clock. */
+  seconds?: number;
 }
 
 export interface InitTrack {
@@ -22,6 +37,8 @@ export interface InitTrack {
   format: MediaFormat;
   /** In H.264 and HEVC, this is the size of the length prefix of each NAL unit. */
   lengthBytes?: number;
+  /** No audio packet of this codec decodes to more. */
+  packetSeconds?: number;
 }
 
 /** A span is one track's part of one segment, as measured. Times are seconds on the media's clock. */
@@ -37,12 +54,22 @@ export interface Span {
   /** `seconds` may be wrong by this much where the container gives no duration for the last frame. */
   doubtSeconds: number;
   startsOnKeyframe: boolean;
+  /** The container does not flag that keyframe as a sync sample. */
+  isUnflagged?: boolean;
+  /** That keyframe is no IDR, so frames near it may refer to the segment before. */
+  isOpen?: boolean;
+  /** In MPEG-TS, frames run on from one PES packet into the next, and so perhaps into the next segment. */
+  isSplit?: boolean;
+  /** The listed durations of the audio packets exceed what they decode to by this much: all but the last, and the last. */
+  holeSeconds?: number;
+  endHoleSeconds?: number;
   /** This is the largest jump, forward or back, between the fragments or packets inside the span. */
   innerJump: number;
 }
 
 export interface SegmentContent {
   spans: Span[];
+  events?: InbandEvent[];
   /** The segment is WebVTT with no X-TIMESTAMP-MAP. */
   isUnmapped?: boolean;
   /** The segment holds subtitles that show some text. */

@@ -40,9 +40,10 @@ export function measureTs(
 function videoSpan({ units }: PacketStream, isHevc: boolean, nearSeconds: number): Span {
   const decodeTimes: number[] = [];
   let start = Infinity;
-  for (const unit of units) {
-    const { pts, dts } = readPes(unit);
-    if (pts === undefined || dts === undefined) continue;
+  const packets = units.map(readPes);
+  for (const [index, { pts, dts }] of packets.entries()) {
+    // A packet that only continues a frame may repeat its time.
+    if (pts === undefined || dts === undefined || pts === packets[index - 1]?.pts) continue;
     const decodeTime = secondsNear(dts, decodeTimes[0] ?? nearSeconds);
     decodeTimes.push(decodeTime);
     start = Math.min(start, secondsNear(pts, decodeTime));
@@ -54,13 +55,15 @@ function videoSpan({ units }: PacketStream, isHevc: boolean, nearSeconds: number
     .map((time, index) => time - (decodeTimes[index] ?? 0))
     .sort((a, b) => a - b);
   const [shortest = 0, usual = 0, longest = 0] = [steps[0], steps[steps.length >> 1], steps.at(-1)];
-  const { format, isKeyframe } = describeVideo(readPes(units[0] ?? []).data, isHevc);
+  const { format, picture } = describeVideo(Buffer.concat(packets.slice(0, 3).map(({ data }) => data)), isHevc);
   return {
     format,
     start,
     decodeStart,
     frames: decodeTimes.length,
-    startsOnKeyframe: isKeyframe,
+    startsOnKeyframe: picture === "idr" || picture === "open",
+    isOpen: picture === "open",
+    isSplit: packets.some(({ data }) => data[0] !== 0 || data[1] !== 0),
     // MPEG-TS does not say how long the last frame lasts.
     seconds: (decodeTimes.at(-1) ?? 0) + usual - decodeStart,
     doubtSeconds: steps.length > 0 ? longest - shortest : Infinity,

@@ -2,28 +2,60 @@ import { readSequenceSet } from "../../../media/containers/avc-sequence-set.ts";
 import { BitReader } from "../../../media/containers/bits.ts";
 import { hex } from "../../../media/containers/bytes.ts";
 import { readSequenceSet as readHevcSequenceSet } from "../../../media/containers/hevc-parameter-sets.ts";
-import { AVC_UNIT, avcUnitType, HEVC_UNIT, hevcUnitType } from "../../../media/containers/nal-units.ts";
+import { AVC_UNIT, avcUnitType, HEVC_IDR_UNITS, HEVC_UNIT, hevcUnitType } from "../../../media/containers/nal-units.ts";
 import type { MediaFormat } from "./span.ts";
 
 const START_CODE = Buffer.from([0, 0, 1]);
 
-/** Says whether a NAL unit belongs to a keyframe or to another picture. It returns undefined for neither. */
-export function pictureKind(unit: Uint8Array, isHevc: boolean): "key" | "other" | undefined {
-  if (isHevc) {
-    const type = hevcUnitType(unit);
-    return type >= HEVC_UNIT.videoSet ? undefined : type >= HEVC_UNIT.firstRandomAccess ? "key" : "other";
+const RECOVERY_POINT = 6;
+
+/** `open` is a picture that a decoder can start from, though it is no IDR. */
+export type PictureKind = "idr" | "open" | "other";
+
+/** Tells the kind of the first picture among NAL units. Encryption leaves their types and the SEI readable. */
+export function firstPicture(units: Iterable<Uint8Array>, isHevc: boolean): PictureKind | undefined {
+  let recovers = false;
+  for (const unit of units) {
+    const type = isHevc ? hevcUnitType(unit) : avcUnitType(unit);
+    if (isHevc && type < HEVC_UNIT.videoSet)
+      return HEVC_IDR_UNITS.includes(type) ? "idr" : type >= HEVC_UNIT.firstRandomAccess ? "open" : "other";
+    if (isHevc || type === 0) continue;
+    if (type <= AVC_UNIT.idr) return type === AVC_UNIT.idr ? "idr" : recovers ? "open" : "other";
+    recovers ||= type === AVC_UNIT.sei && recoversAtOnce(unit);
   }
-  const type = avcUnitType(unit);
-  return type === AVC_UNIT.idr ? "key" : type >= 1 && type < AVC_UNIT.idr ? "other" : undefined;
+  return undefined;
+}
+
+/** H.264 §7.3.2.3.1 and §D.1.8: the SEI holds a recovery point whose count of frames is 0. */
+function recoversAtOnce(sei: Uint8Array): boolean {
+  const bytes = Buffer.from(Buffer.from(sei).toString("latin1").replaceAll("\0\0\x03", "\0\0"), "latin1");
+  let at = 1;
+  const number = (): number => {
+    let value = 0;
+    for (; bytes[at] === 255; at++) value += 255;
+    return value + (bytes[at++] ?? 0);
+  };
+  while (at < bytes.length - 1) {
+    const [type, size] = [number(), number()];
+    if (type === RECOVERY_POINT) return (bytes[at] ?? 0) >= 0x80;
+    at += size;
+  }
+  return false;
+}
+
+function* annexBUnits(data: Buffer): Generator<Buffer> {
+  for (let at = data.indexOf(START_CODE); at >= 0; ) {
+    const next = data.indexOf(START_CODE, at + 3);
+    yield data.subarray(at + 3, next < 0 ? undefined : next);
+    at = next;
+  }
 }
 
 /** Reads the start of an Annex B stream, up to its first picture. */
-export function describeVideo(data: Buffer, isHevc: boolean): { format: MediaFormat; isKeyframe: boolean } {
+export function describeVideo(data: Buffer, isHevc: boolean): { format: MediaFormat; picture?: PictureKind } {
   let format: MediaFormat = { kind: "video", codecs: isHevc ? "hvc1" : "avc1" };
-  for (let at = data.indexOf(START_CODE); at >= 0; at = data.indexOf(START_CODE, at + 3)) {
-    const unit = data.subarray(at + 3);
-    const kind = pictureKind(unit, isHevc);
-    if (kind) return { format, isKeyframe: kind === "key" };
+  for (const unit of annexBUnits(data)) {
+    if (firstPicture([unit], isHevc)) break;
     if (isHevc && hevcUnitType(unit) === HEVC_UNIT.sequenceSet) {
       format = { ...format, ...readHevcSequenceSet(new BitReader(unit.subarray(2), { isEscaped: true })).size };
     } else if (!isHevc && avcUnitType(unit) === AVC_UNIT.sequenceSet) {
@@ -32,5 +64,5 @@ export function describeVideo(data: Buffer, isHevc: boolean): { format: MediaFor
       format = { ...format, codecs: `avc1.${hex(unit.subarray(1, 4))}`, width, height, hasOblongPixels };
     }
   }
-  return { format, isKeyframe: false };
+  return { format, picture: firstPicture(annexBUnits(data), isHevc) };
 }

@@ -1,5 +1,6 @@
 import type { Findings } from "../findings.ts";
-import type { MediaFormat } from "../media/span.ts";
+import { isKnownScheme } from "../media/mp4-encryption.ts";
+import type { CipherClaim, MediaFormat } from "../media/span.ts";
 import type { MeasuredStream } from "./stream.ts";
 
 /** Holds what a manifest says of a stream's media. */
@@ -9,6 +10,9 @@ export interface Claims {
   frameRate?: number;
   sampleRate?: number;
   channels?: number;
+  atmosComplexity?: number;
+  /** Such as `dvh1.08.07/db4h`. */
+  supplementalCodecs?: string;
 }
 
 const FRAME_RATE_TOLERANCE = 0.02;
@@ -37,14 +41,38 @@ export function checkClaims(claims: Claims, stream: MeasuredStream, where: strin
     if (!isTrue && instant < sustained * 1.1)
       mismatch("frame rate", Number(claims.frameRate.toFixed(3)), Number(sustained.toFixed(3)));
   }
-  const audio = stream.formats.find(({ kind }) => kind === "audio");
+  // The parts of a join may differ, and the manifest then describes one of them.
+  const audio = stream.formats.filter(({ kind }) => kind === "audio");
   for (const [what, field] of [
     ["sample rate", "sampleRate"],
     ["channel count", "channels"],
+    ["Dolby Atmos complexity", "atmosComplexity"],
   ] as const) {
-    const [stated, actual] = [claims[field], audio?.[field]];
-    if (audio && stated && actual && stated !== actual && !(mayHideHeAac(audio) && stated === 2 * actual))
-      mismatch(what, stated, actual);
+    const stated = claims[field];
+    const fits = (format: MediaFormat): boolean =>
+      stated === (format[field] ?? stated) || (mayHideHeAac(format) && stated === 2 * (format[field] ?? 0));
+    if (stated && audio[0] && !audio.some(fits)) mismatch(what, stated, audio[0][field] || "none");
+  }
+  const [, dolbyVision] = /\b(?:dv[ah][1ev]|dav1)\.(\d\d)\./.exec(claims.supplementalCodecs ?? "") ?? [];
+  if (dolbyVision && video && !stream.formats.some((format) => format.dolbyVisionProfile === Number(dolbyVision)))
+    mismatch("Dolby Vision profile", Number(dolbyVision), video.dolbyVisionProfile ?? "none");
+}
+
+/** A device that is told the wrong mode of AES gets its licence, and then shows noise or nothing. */
+export function checkCiphers(
+  claims: readonly CipherClaim[],
+  formats: readonly MediaFormat[],
+  where: string,
+  findings: Findings,
+): void {
+  const schemes = formats.flatMap(({ protection }) => protection?.scheme ?? []).filter(isKnownScheme);
+  for (const { mode, claimant } of schemes.length > 0 ? claims : []) {
+    if (schemes.some((scheme) => scheme.startsWith("cbc") === (mode === "CBC"))) continue;
+    findings.fault(
+      "encryption",
+      where,
+      `${claimant} means AES-${mode}, but the media is encrypted with ${schemes[0]}.`,
+    );
   }
 }
 
@@ -88,6 +116,7 @@ function decidingFields(codec: string): string[] {
   const [type = "", ...fields] = codec.toLowerCase().split(".");
   const [first = "", second = "", third = ""] = fields;
   const plain = (field: string): string => field.replace(/^0+(?=.)/, "");
+  if (type === "mp3") return ["mp4a", "40", "34"];
   if (fields.length === 0) return [type.replace("avc3", "avc1").replace("hev1", "hvc1")];
   if (type === "avc1" || type === "avc3") {
     // Apple's old spelling gives the profile and level in decimal, as `avc1.66.30`.

@@ -1,33 +1,47 @@
-import { type Findings, secondsText } from "../findings.ts";
+import { type Findings, secondsText, type VerifyRule } from "../findings.ts";
 import { hasVideo, type MeasuredStream, playingSeconds } from "./stream.ts";
 import { ROUNDING_SECONDS } from "./timeline.ts";
 
 /** Tracks of ordinary recordings start and end a few frames apart. */
 export const TRACK_SLACK_SECONDS = 0.5;
 
-/** Lists the video streams whose segments are not aligned with those of the first. */
-export function misalignments(streams: readonly MeasuredStream[]): { where: string; message: string }[] {
-  const [first, ...others] = streams.filter((stream) => stream.role === "media" && hasVideo(stream));
-  if (!first) return [];
-  return others.flatMap((other) => {
-    const allowed = Math.min(first.longestFrame, other.longestFrame) / 2 + ROUNDING_SECONDS;
-    const lone = loneStart(first, other, allowed) ?? loneStart(other, first, allowed);
-    if (lone === undefined) return [];
-    const message = `Its keyframes are not aligned with those of ${first.name}: only one of them starts a segment at ${secondsText(lone)}.`;
-    return [{ where: other.name, message }];
+/** A stream's stretches between discontinuities, each of which has a clock of its own. */
+function partsOf(stream: MeasuredStream): MeasuredStream[] {
+  const parts: MeasuredStream[] = [];
+  for (const segment of stream.segments) {
+    if (segment.isDiscontinuity || parts.length === 0) parts.push({ ...stream, segments: [] });
+    parts.at(-1)?.segments.push(segment);
+  }
+  return parts;
+}
+
+/** Pairs the parts of two streams. If their joints differ, only those before the first are sure to belong together. */
+function pairedParts(one: MeasuredStream, other: MeasuredStream): [MeasuredStream, MeasuredStream][] {
+  const [ones, others] = [partsOf(one), partsOf(other)];
+  return ones.flatMap((part, index) => {
+    const match = others[index];
+    return match && (index === 0 || ones.length === others.length) ? [[part, match]] : [];
   });
+}
+
+/** The segments of every video stream must start where those of the first do. */
+export function checkAlignment(streams: readonly MeasuredStream[], findings: Findings): void {
+  const [first, ...others] = streams.filter((stream) => stream.role === "media" && hasVideo(stream));
+  for (const [model, other] of first ? others.flatMap((stream) => pairedParts(first, stream)) : []) {
+    const allowed = Math.min(model.longestFrame, other.longestFrame) / 2 + ROUNDING_SECONDS;
+    const lone = loneStart(model, other, allowed) ?? loneStart(other, model, allowed);
+    if (lone === undefined) continue;
+    const message = `Its keyframes are not aligned with those of ${model.name}: only one of them starts a segment at ${secondsText(lone)}.`;
+    findings.fault("alignment", other.name, message);
+  }
 }
 
 /** Finds the first segment start of `one` that falls inside a segment of `other`. */
 function loneStart(one: MeasuredStream, other: MeasuredStream, allowed: number): number | undefined {
   const frame = Math.max(one.longestFrame, other.longestFrame);
   let next = 0;
-  let previous = -Infinity;
-  for (const [index, { start }] of one.segments.entries()) {
+  for (const { start } of one.segments) {
     if (start === undefined) continue;
-    // After a discontinuity the clock may have gone back, so segments are then paired by their index.
-    if (start < previous) next = index;
-    previous = start;
     for (let segment = other.segments[next]; segment; segment = other.segments[++next]) {
       if (segment.start === undefined) continue;
       if (start <= segment.start + allowed) break;
@@ -40,22 +54,17 @@ function loneStart(one: MeasuredStream, other: MeasuredStream, allowed: number):
 
 /** RFC 8216 §6.2.4: streams that play together cover the same time. */
 export function checkSameTime(streams: readonly MeasuredStream[], findings: Findings): void {
-  const extents = streams.flatMap((stream) => {
-    const start = stream.segments[0]?.start;
-    const seconds = playingSeconds(stream);
-    return stream.role === "media" && stream.isWhole ? [{ stream, start, seconds }] : [];
-  });
-  const first = extents.find(({ stream }) => hasVideo(stream)) ?? extents[0];
+  const whole = streams.filter(({ role, isWhole }) => role === "media" && isWhole);
+  const first = whole.find(hasVideo) ?? whole[0];
   if (!first) return;
-  for (const { stream, start, seconds } of extents) {
-    const allowed = TRACK_SLACK_SECONDS + Math.max(stream.longestFrame, first.stream.longestFrame);
-    if (start !== undefined && first.start !== undefined && Math.abs(start - first.start) > allowed) {
-      const message = `It starts at ${secondsText(start)}, but ${first.stream.name} starts at ${secondsText(first.start)}.`;
-      findings.fault("alignment", stream.name, message);
-    }
-    if (Math.abs(seconds - first.seconds) > allowed) {
-      const message = `It lasts ${secondsText(seconds)}, but ${first.stream.name} lasts ${secondsText(first.seconds)}.`;
-      findings.fault("duration", stream.name, message);
-    }
+  for (const stream of whole) {
+    const allowed = TRACK_SLACK_SECONDS + Math.max(stream.longestFrame, first.longestFrame);
+    const compare = (rule: VerifyRule, verb: string, found = Number.NaN, wanted = Number.NaN): void => {
+      const message = `It ${verb} ${secondsText(found)}, but ${first.name} ${verb} ${secondsText(wanted)}.`;
+      if (Math.abs(found - wanted) > allowed) findings.fault(rule, stream.name, message);
+    };
+    for (const [model, part] of pairedParts(first, stream))
+      compare("alignment", "starts at", part.segments[0]?.start, model.segments[0]?.start);
+    compare("duration", "lasts", playingSeconds(stream), playingSeconds(first));
   }
 }

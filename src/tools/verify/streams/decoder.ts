@@ -1,4 +1,5 @@
 import { ReelpackError } from "../../../core/errors.ts";
+import { findFfmpeg } from "../../../ffmpeg/find.ts";
 import { isError, type LogLine } from "../../../ffmpeg/log.ts";
 import { type FfmpegContext, runFfmpeg } from "../../../ffmpeg/run.ts";
 import type { ByteRange } from "../files/download.ts";
@@ -8,6 +9,7 @@ import { demuxerOf, type StreamRole } from "../media/measure.ts";
 import { canDecrypt, decryptFragment } from "../media/mp4-encryption.ts";
 import { fragmentsOf } from "../media/mp4-segment.ts";
 import type { SegmentContent } from "../media/span.ts";
+import type { VerifySettings } from "../options.ts";
 
 export interface ReadSegment {
   stream: { name: string; role: StreamRole };
@@ -22,6 +24,10 @@ export interface ReadSegment {
 
 /** A decoder logs the damage that it conceals below the error level. */
 const HIDDEN_DAMAGE = /^concealing \d+|corrupt decoded frame/;
+/** The leading pictures of an open GOP refer to the segment before. */
+const NO_REFERENCE = /mmco: unref short|reference picture|co located POCs|Could not find ref|short buffer state/i;
+const NAL_CODECS = /^(avc|hvc|hev|dv[ah])/;
+const SAMPLED_FRAMES = 25;
 const NO_DECODER = /Decoder \(codec .*\) not found|no decoder found|doesn't support hardware accelerated/i;
 const NO_KEY = "It is encrypted, so it was not decoded. Give the key with --key-file.";
 const OTHER_ENCRYPTION =
@@ -29,14 +35,20 @@ const OTHER_ENCRYPTION =
 
 /** Decodes each segment by itself, as a player must that seeks to it, so that a fault names its segment. */
 export class Decoder {
-  readonly #context: FfmpegContext;
+  /** Otherwise it tries only the first frames of each H.264 and HEVC stream, whose units do not show a lost end. */
+  readonly decodesAll: boolean;
+  readonly #ffmpegPath: string | undefined;
+  readonly #signal: AbortSignal;
   readonly #keys: Keys;
   readonly #findings: Findings;
   /** HLS and DASH often share their segments. */
   readonly #decoded = new Set<string>();
+  readonly #sampled = new Set<string>();
 
-  constructor(context: FfmpegContext, keys: Keys, findings: Findings) {
-    this.#context = context;
+  constructor({ decode, ffmpeg }: VerifySettings, signal: AbortSignal, keys: Keys, findings: Findings) {
+    this.decodesAll = decode === true;
+    this.#ffmpegPath = ffmpeg;
+    this.#signal = signal;
     this.#keys = keys;
     this.#findings = findings;
   }
@@ -45,12 +57,20 @@ export class Decoder {
     const { stream, file, where, content } = segment;
     // An I-frame playlist names parts of segments that are decoded whole.
     if (stream.role === "text" || stream.role === "i-frames") return;
+    if (!this.decodesAll) {
+      const isSampled = content?.spans.some(({ format, isSplit }) => NAL_CODECS.test(format.codecs) && !isSplit);
+      if (!isSampled || this.#sampled.has(stream.name)) return;
+      this.#sampled.add(stream.name);
+    }
     const identity = `${file.url.href} ${file.range?.offset} ${file.range?.length}`;
     if (this.#decoded.has(identity)) return;
     const obstacle = content?.isSampleAes ? OTHER_ENCRYPTION : await this.#decryptSamples(segment);
-    if (obstacle) return this.#findings.warn("unchecked", stream.name, obstacle);
+    if (obstacle) return this.decodesAll ? this.#findings.warn("unchecked", stream.name, obstacle) : undefined;
+    const ffmpeg = await findFfmpeg(this.#ffmpegPath).catch(() => undefined);
+    if (!ffmpeg)
+      return this.#findings.warn("unchecked", stream.name, "No frame of it was decoded: there is no ffmpeg.");
     this.#decoded.add(identity);
-    const complaint = await this.#firstComplaint(segment);
+    const complaint = await this.#firstComplaint(segment, { ffmpeg, signal: this.#signal });
     if (!complaint) return;
     if (NO_DECODER.test(complaint)) {
       return this.#findings.warn("unchecked", stream.name, `This ffmpeg cannot decode its codec: ${complaint}`);
@@ -74,7 +94,10 @@ export class Decoder {
     return undefined;
   }
 
-  async #firstComplaint({ stream, bytes, init, content }: ReadSegment): Promise<string | undefined> {
+  async #firstComplaint(
+    { stream, bytes, init, content }: ReadSegment,
+    context: FfmpegContext,
+  ): Promise<string | undefined> {
     const demuxer = demuxerOf(bytes, stream.role, content);
     const kinds = content?.spans.map(({ format }) => format.kind);
     const hasPictures = stream.role === "image" || kinds?.includes("video");
@@ -85,12 +108,18 @@ export class Decoder {
       ...(demuxer === "mov" ? ["-ignore_editlist", "1"] : []),
       ...["-err_detect", "crccheck", "-i", "pipe:0"],
       ...(hasPictures || !kinds ? ["-map", "0:v?"] : []),
-      ...(kinds?.includes("audio") || !kinds ? ["-map", "0:a?"] : []),
+      ...(!this.decodesAll
+        ? ["-frames:v", `${SAMPLED_FRAMES}`]
+        : kinds?.includes("audio") || !kinds
+          ? ["-map", "0:a?"]
+          : []),
       ...["-fps_mode", "passthrough", "-f", "null", "-"],
     ];
     let complaint: string | undefined;
     let pictures = 0;
+    const isOpen = content?.spans.some((span) => span.isOpen);
     const onLog = (line: LogLine): void => {
+      if (isOpen && NO_REFERENCE.test(line.text)) return;
       // The null muxer objects to time stamps that are rounded to the same frame.
       if (line.source !== "null" && (isError(line) || HIDDEN_DAMAGE.test(line.text))) complaint ??= line.text.trim();
     };
@@ -99,11 +128,11 @@ export class Decoder {
     };
     const input = init ? Buffer.concat([init, bytes]) : bytes;
     try {
-      await runFfmpeg(this.#context, args, { input, logLevel: "info", onLog, onProgress });
+      await runFfmpeg(context, args, { input, logLevel: "info", onLog, onProgress });
     } catch (error) {
       const isAboutMedia = complaint && error instanceof ReelpackError && error.code === "ffmpeg-failed";
       if (!isAboutMedia) throw error;
     }
-    return complaint ?? (hasPictures && pictures === 0 ? "ffmpeg gets no picture from it." : undefined);
+    return complaint ?? (hasPictures && !isOpen && pictures === 0 ? "ffmpeg gets no picture from it." : undefined);
   }
 }

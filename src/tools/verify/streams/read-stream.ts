@@ -1,23 +1,30 @@
-import { ReelpackError } from "../../../core/errors.ts";
 import { rangePastEnd } from "../files/download.ts";
-import { LIMITS } from "../limits.ts";
+import { LIMITS, overLimit } from "../limits.ts";
 import { type Initialisation, measureSegment, readInitialisation } from "../media/measure.ts";
+import { isKnownScheme } from "../media/mp4-encryption.ts";
 import type { Span } from "../media/span.ts";
+import { checkCiphers } from "./claims.ts";
 import type { Inspection, ListedFile, ListedStream, MeasuredSegment, MeasuredStream } from "./stream.ts";
 import { mainSpan, TimelineCheck } from "./timeline.ts";
 
-const NO_KEY =
-  "It is encrypted, so only the presence and size of its segments were checked. Give the key with --key-file.";
+const SIZED = "only the presence and size of its segments were checked";
+const NO_KEY = `It is encrypted, so ${SIZED}. Give the key with --key-file.`;
 export const NO_CUE = "It has no cue, so it shows nothing.";
-const WEBM_UNREAD = "only the presence and size of its segments were checked";
-const WEBM_DECODED = "its segments were decoded but not measured";
 const MOST_FORMATS = 64;
 
 /** Reads a stream one segment at a time, checks each against its listing, and keeps only a few figures of it. */
 export async function readStream(listed: ListedStream, inspection: Inspection): Promise<MeasuredStream> {
   const { name, role } = listed;
   const { findings, reader, keys, decoder } = inspection;
-  const stream: MeasuredStream = { name, role, segments: [], formats: [], isWhole: true, longestFrame: 0 };
+  const stream: MeasuredStream = {
+    name,
+    role,
+    segments: [],
+    formats: [],
+    isWhole: true,
+    longestFrame: 0,
+    eventSchemes: new Set(),
+  };
   const timeline = new TimelineCheck(listed, findings);
   const locationOf = ({ url, range }: ListedFile): string =>
     reader.nameOf(url) + (range ? ` at byte ${range.offset}` : "");
@@ -28,7 +35,11 @@ export async function readStream(listed: ListedStream, inspection: Inspection): 
   countSegments(listed, inspection);
 
   for (const segment of listed.segments) {
-    const measured: MeasuredSegment = { bytes: 0, listedSeconds: segment.seconds };
+    const measured: MeasuredSegment = {
+      bytes: 0,
+      listedSeconds: segment.seconds,
+      isDiscontinuity: segment.isDiscontinuity,
+    };
     stream.segments.push(measured);
     if (failures >= LIMITS.failuresInARow) continue;
     const file = segment.init;
@@ -44,10 +55,17 @@ export async function readStream(listed: ListedStream, inspection: Inspection): 
       if (segment.isGap) return undefined;
       const { clear, bytes } = await readClear(segment, inspection);
       measured.bytes = bytes;
-      if (!clear) findings.warn("unchecked", name, NO_KEY);
+      const method = segment.unknownEncryption;
+      if (!clear)
+        findings.warn("unchecked", name, method ? `Its encryption, ${method}, is not known, so ${SIZED}.` : NO_KEY);
       if (!clear || (file && !init.content)) return {};
       const content = measureSegment(clear, role, init.content, timeline.nearSeconds);
-      if (!content) findings.warn("unchecked", name, `It is WebM, so ${decoder ? WEBM_DECODED : WEBM_UNREAD}.`);
+      if (!content)
+        findings.warn(
+          "unchecked",
+          name,
+          `It is WebM, so ${decoder?.decodesAll ? "its segments were decoded but not measured" : SIZED}.`,
+        );
       if (content?.isSampleAes || content?.spans.some(({ format }) => format.protection)) keys.noteSampleEncryption();
       await decoder?.check({ stream: listed, file: segment, where, bytes: clear, init: init.content?.bytes, content });
       return { content };
@@ -63,6 +81,17 @@ export async function readStream(listed: ListedStream, inspection: Inspection): 
     const main = mainSpan(spans);
     if (main) Object.assign(measured, { start: main.start, seconds: main.seconds });
     for (const span of spans) noteFormat(stream, span);
+    for (const { scheme } of result?.content?.events ?? []) stream.eventSchemes.add(scheme);
+    for (const { format } of spans) {
+      const { protection } = format;
+      checkCiphers([...(segment.ciphers ?? []), ...(protection?.ciphers ?? [])], [format], name, findings);
+      if (protection && !isKnownScheme(protection.scheme))
+        findings.warn(
+          "unchecked",
+          name,
+          `Its encryption, ${protection.scheme}, is not known, so its frames were not checked.`,
+        );
+    }
   }
   if (role === "text" && !mayHaveCue) findings.warn("empty", name, NO_CUE);
   inspection.onStream(stream);
@@ -72,24 +101,27 @@ export async function readStream(listed: ListedStream, inspection: Inspection): 
 function countSegments({ segments }: ListedStream, inspection: Inspection): void {
   inspection.segmentsListed += segments.length;
   if (inspection.segmentsListed <= LIMITS.segmentsInPackage) return;
-  const message = `The package lists more than ${LIMITS.segmentsInPackage} segments. Verify its playlists one at a time.`;
-  throw new ReelpackError("limit-exceeded", message);
+  throw overLimit(LIMITS.segmentsInPackage, "segments, with the streams before it");
 }
 
 /** `clear` is absent if the file is encrypted and its key cannot be had. */
 async function readClear(
-  { url, range, key, isPart }: ListedFile,
+  { url, range, key, isPart, unknownEncryption }: ListedFile,
   { reader, keys }: Inspection,
 ): Promise<{ clear?: Buffer; bytes: number }> {
   const inner = key && isPart ? range : undefined;
   const { bytes } = await reader.read(url, { range: inner ? undefined : range, maxBytes: LIMITS.segmentBytes });
   if (inner && inner.offset + inner.length > bytes.length) throw rangePastEnd(inner);
-  const clear = key ? await keys.decrypt(bytes, key) : bytes;
+  const clear = unknownEncryption ? undefined : key ? await keys.decrypt(bytes, key) : bytes;
   if (!inner) return { clear, bytes: bytes.length };
   return { clear: clear?.subarray(inner.offset, inner.offset + inner.length), bytes: inner.length };
 }
 
-function noteFormat(stream: MeasuredStream, { format, frames, seconds, shortestFrame, longestFrame }: Span): void {
+function noteFormat(
+  stream: MeasuredStream,
+  { format, frames, seconds, shortestFrame, longestFrame, isOpen }: Span,
+): void {
+  stream.hasOpenGops ||= isOpen;
   const isNew = !stream.formats.some((known) => JSON.stringify(known) === JSON.stringify(format));
   if (isNew && stream.formats.length < MOST_FORMATS) stream.formats.push(format);
   if (format.kind !== "text") stream.longestFrame = Math.max(stream.longestFrame, longestFrame);

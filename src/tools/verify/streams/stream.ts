@@ -3,7 +3,7 @@ import type { Keys, SegmentKey } from "../files/keys.ts";
 import type { PackageReader } from "../files/package-reader.ts";
 import type { Findings } from "../findings.ts";
 import type { StreamRole } from "../media/measure.ts";
-import type { MediaFormat } from "../media/span.ts";
+import type { CipherClaim, MediaFormat } from "../media/span.ts";
 import type { Decoder } from "./decoder.ts";
 
 /** Holds what all checks of one package share. */
@@ -11,7 +11,7 @@ export interface Inspection {
   reader: PackageReader;
   keys: Keys;
   findings: Findings;
-  /** The decoder is present if segments are to be decoded. */
+  /** It is absent if nothing is to be decoded. */
   decoder?: Decoder;
   /** This is called for each stream once it has been read. */
   onStream(stream: MeasuredStream): void;
@@ -22,6 +22,8 @@ export interface ListedFile {
   url: URL;
   range?: ByteRange;
   key?: SegmentKey;
+  /** Names a method of encrypting whole files that is not known here. */
+  unknownEncryption?: string;
   /** The whole file was encrypted, and `range` is a part of what it decrypts to. */
   isPart?: boolean;
 }
@@ -38,6 +40,7 @@ export interface ListedSegment extends ListedFile {
   isDiscontinuity?: boolean;
   /** In HLS, EXT-X-GAP says that this segment is meant to be absent. */
   isGap?: boolean;
+  ciphers?: readonly CipherClaim[];
 }
 
 /** A stream is a media playlist, or a representation in one period. */
@@ -50,6 +53,7 @@ export interface ListedStream {
 export interface MeasuredSegment {
   bytes: number;
   listedSeconds: number;
+  isDiscontinuity?: boolean;
   /** The times are those of the video, or else of the audio. They are absent if the segment could not be read. */
   start?: number;
   seconds?: number;
@@ -63,6 +67,11 @@ export interface MeasuredStream {
   /** Every segment was present and undamaged, so bitrates can be judged. */
   isWhole: boolean;
   longestFrame: number;
+  hasOpenGops?: boolean;
+  /** The schemes of the `emsg` boxes in its segments. */
+  eventSchemes: Set<string>;
+  /** In DASH, its period starts at this time on the media's clock. */
+  offsetSeconds?: number;
   /** Some WebVTT segment has no X-TIMESTAMP-MAP. */
   hasUnmappedCues?: boolean;
   /** `sustained` is the highest average of a segment, and `instant` comes from the two closest frames. */

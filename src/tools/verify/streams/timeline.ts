@@ -38,16 +38,40 @@ export class TimelineCheck {
         "It does not start on a keyframe, so players cannot start or switch there.",
       );
     }
+    if (main.isUnflagged)
+      this.#findings.warn("keyframe", this.#stream.name, "A segment starts on a keyframe that is not flagged as one.");
+    this.#checkFormat(content, where);
     if (this.#stream.role === "i-frames") this.#checkIFrameStep(main);
     else {
-      this.#checkContinuity(content, where);
+      this.#checkContinuity(content, where, listed === this.#stream.segments.at(-1));
+      this.#checkEvents(content, main, where);
       if (listed.start !== undefined) this.#checkStart(listed, listed.start, main, where);
       if (!listed.isNominal) this.#checkDuration(listed, main, content.spans, where);
     }
     this.#previous = { content, listed, where };
   }
 
-  #checkContinuity({ spans, counters }: SegmentContent, where: string): void {
+  /** RFC 8216 §4.3.2.3: a player starts other decoders only at a discontinuity. */
+  #checkFormat(content: SegmentContent, where: string): void {
+    const before = this.#previous?.content.spans ?? [];
+    for (const { format } of content.spans) {
+      const earlier = before.filter((span) => span.format.kind === format.kind).map((span) => span.format.codecs);
+      if (earlier.length === 0 || earlier.some((codecs) => codecs.slice(0, 3) === format.codecs.slice(0, 3))) continue;
+      const message = `Its ${format.kind} changes from ${earlier[0]} to ${format.codecs} with no discontinuity.`;
+      this.#findings.fault("period", where, message);
+    }
+  }
+
+  /** AOM's "ID3 in CMAF": a tag lies inside the fragment that carries it. */
+  #checkEvents({ events = [] }: SegmentContent, { start, seconds, longestFrame }: Span, where: string): void {
+    for (const { seconds: time = start } of events) {
+      if (time >= start - longestFrame && time <= start + seconds + longestFrame) continue;
+      const message = `It carries an ID3 tag for ${secondsText(time)}, which is outside it, so a seek may miss the tag.`;
+      this.#findings.warn("cue", where, message, "tag outside its segment");
+    }
+  }
+
+  #checkContinuity({ spans, counters }: SegmentContent, where: string, isLast: boolean): void {
     const before = this.#previous?.content;
     for (const [index, span] of spans.entries()) {
       const { kind } = span.format;
@@ -58,6 +82,12 @@ export class TimelineCheck {
         this.#findings.fault("gap", where, `Its ${kind} has ${what} ${position}.`);
       };
       if (Math.abs(span.innerJump) > allowed) report(span.innerJump, "inside the segment");
+      // Nothing plays after a stream's last packet, however long that is said to be.
+      const hole = (span.holeSeconds ?? 0) + (isLast ? 0 : (span.endHoleSeconds ?? 0));
+      if (hole > 2 * allowed) {
+        const message = `Its audio has a hole of ${secondsText(hole)}, after which browsers play it early.`;
+        this.#findings.fault("gap", where, message);
+      }
       const earlier = before?.spans.length === spans.length ? before.spans[index] : undefined;
       if (earlier?.format.kind !== kind) continue;
       const jump = span.decodeStart - (earlier.decodeStart + earlier.seconds);
@@ -68,7 +98,7 @@ export class TimelineCheck {
       const last = before?.counters?.get(pid)?.last;
       if (last === undefined || first < 0 || first === (last + 1) % 16) continue;
       const message = "Its MPEG-TS continuity counters do not run on from segment to segment (RFC 8216 §3).";
-      this.#findings.fault("gap", this.#stream.name, message);
+      this.#findings.warn("gap", this.#stream.name, message);
     }
   }
 
@@ -102,7 +132,7 @@ export class TimelineCheck {
     if (this.#drift.most - this.#drift.least <= allowed) return;
     this.#drift = { now: 0, least: 0, most: 0 };
     const message = "Its durations drift: a run of them sums to more than a frame away from the media's length.";
-    this.#findings.fault("duration", this.#stream.name, message);
+    this.#findings.warn("duration", this.#stream.name, message);
   }
 
   /** RFC 8216 §4.3.3.6: an I-frame lasts until the next one. */
