@@ -1,8 +1,11 @@
+import { unescape as percentDecode } from "node:querystring";
 import ipaddr from "ipaddr.js";
 import { ReelpackError } from "../../core/errors.ts";
+import { classify, RequestFailure, statusFailure } from "../requests/request-failure.ts";
 
 // A proxy would take these to mean its own machine.
 const THIS_MACHINE = ["localhost", "127.0.0.1", "::1"];
+const PROXY_REMEDY = "Check HTTP_PROXY and HTTPS_PROXY, or name the host in NO_PROXY.";
 
 type Environment = Record<string, string | undefined>;
 
@@ -56,4 +59,26 @@ export function hostOf(url: URL): string {
 
 export function portOf(url: URL): number {
   return Number(url.port || (url.protocol === "https:" ? 443 : 80));
+}
+
+export function proxyCredentials({ username, password }: URL): Record<string, string> {
+  const credentials = Buffer.from(percentDecode(`${username}:${password}`)).toString("base64");
+  return username || password ? { "proxy-authorization": `Basic ${credentials}` } : {};
+}
+
+/** Carries no status, since a proxy's 403 says nothing about the credentials for the server. */
+export function proxyRefusal(proxy: URL, status: number, target: string): RequestFailure {
+  const message = `the proxy ${proxy.host} answered ${status} when asked for ${target}`;
+  if (status !== 407) {
+    const kind = statusFailure(status).kind === "temporary" ? "unreachable" : "final";
+    return new RequestFailure(message, kind).advise(PROXY_REMEDY);
+  }
+  const remedy = "Give its user and password in HTTP_PROXY and HTTPS_PROXY, as http://user:password@host:port.";
+  return new RequestFailure(message, "final").advise(remedy, "access-denied");
+}
+
+export function proxyFailure(proxy: URL, error: unknown): Error {
+  const failure = classify(error);
+  if (!(failure instanceof RequestFailure)) return failure;
+  return new RequestFailure(`at the proxy ${proxy.host}, ${failure.message}`, failure.kind).advise(PROXY_REMEDY);
 }
