@@ -49,11 +49,11 @@ const field = (box, offset, edit) => (bytes) => {
 const shiftedBy = (ticks) => (bytes) =>
   field("tfdt", bytes[bytes.indexOf("tfdt") + 4] ? 8 : 4, (time) => time + ticks)(bytes);
 
-/** Makes the first IDR slice an ordinary one, and leaves the container's flags alone. */
+/** Makes the first IDR slice a P slice, and leaves the container's flags alone. */
 function withoutIdr(bytes) {
   let at = bytes.indexOf("mdat") + 4;
   while ((bytes[at + 4] & 31) !== 5) at += 4 + bytes.readUInt32BE(at);
-  bytes[at + 4] -= 4;
+  bytes.set([0x41, 0x9a], at + 4);
   return bytes;
 }
 
@@ -202,21 +202,28 @@ test("keyframes that differ between rungs are found through either manifest", as
   for (const manifest of [MASTER, MPD]) expect(await faultsOf(copy.path(manifest))).toMatch(/alignment .*not aligned/);
 });
 
-test.each(["mpegts", "fmp4"])("%s segments cut between keyframes are found", async (type) => {
-  const args = [
-    "-f",
-    "hls",
-    "-hls_time",
-    "1.5",
-    "-hls_flags",
-    "split_by_time",
-    "-hls_list_size",
-    "0",
-    "-hls_segment_type",
-    type,
-  ];
-  expect(await faultsOf(await ffmpegPackage(await keyedClip(), args, "x.m3u8"))).toMatch(/keyframe \| x1\./);
-});
+test.each(["mpegts", "fmp4"])(
+  "%s segments cut between keyframes are warned of, and a fault if they are called independent",
+  async (type) => {
+    const args = [
+      "-f",
+      "hls",
+      "-hls_time",
+      "1.5",
+      "-hls_flags",
+      "split_by_time",
+      "-hls_list_size",
+      "0",
+      "-hls_segment_type",
+      type,
+    ];
+    const copy = copyOf(await ffmpegPackage(await keyedClip(), args, "x.m3u8"));
+    const { faults, warnings } = await verify(copy.folder);
+    expect([faults, warnings.filter(({ rule }) => rule === "keyframe")]).toMatchObject([[], [{ count: 2 }]]);
+    copy.replace("x.m3u8", "#EXTINF", "#EXT-X-INDEPENDENT-SEGMENTS\n$&");
+    expect(await faultsOf(copy.folder)).toMatch(/keyframe \| x1\./);
+  },
+);
 
 test("an MPD that hides its encryption, or names another key, is found", async () => {
   const keys = ["--enable_raw_key_encryption", "--keys", `key_id=${"ab".repeat(16)}:key=${"cd".repeat(16)}`];

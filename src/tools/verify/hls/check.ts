@@ -20,7 +20,7 @@ export async function checkHls(manifest: Resource, inspection: Inspection): Prom
   const { reader, findings } = inspection;
   const master = readPlaylist(manifest, reader.nameOf(manifest.url), findings);
   if (master.kind === "media") {
-    await checkMediaPlaylist(master, undefined, inspection);
+    await checkMediaPlaylist(master, inspection);
     return;
   }
   const variants = checkMasterTags(master, findings);
@@ -32,7 +32,7 @@ export async function checkHls(manifest: Resource, inspection: Inspection): Prom
     const check = async (): Promise<CheckedPlaylist> => {
       const found = await reader.read(listed, { maxBytes: PLAYLIST_LIMITS.bytes });
       const playlist = readPlaylist(found, name, findings, master.variables);
-      if (playlist.kind === "media") return checkMediaPlaylist(playlist, roleOf(entry), inspection);
+      if (playlist.kind === "media") return checkMediaPlaylist(playlist, inspection, roleOf(entry), master);
       throw new Fault("manifest", "It is a master playlist, where a media playlist must be.");
     };
     byAddress.set(entry.uri, await findings.attempt(name, check));
@@ -57,8 +57,9 @@ function roleOf({ tag, attributes }: MasterEntry): StreamRole {
 
 async function checkMediaPlaylist(
   playlist: Located<MediaPlaylist>,
-  listedAs: StreamRole | undefined,
   inspection: Inspection,
+  listedAs?: StreamRole,
+  master: Located = playlist,
 ): Promise<CheckedPlaylist> {
   const { name, isIFrames, targetSeconds, type, hasEndList } = playlist;
   const { findings } = inspection;
@@ -70,12 +71,17 @@ async function checkMediaPlaylist(
   const segments = listedSegments(playlist);
   const isText = /\.(web)?vtt$/i.test(segments[0]?.url.pathname ?? "");
   const role = isIFrames ? "i-frames" : (listedAs ?? (isText ? "text" : "media"));
-  const stream = await readStream({ name, role, segments }, inspection);
+  const mayDepend = !isIFrames && !isIndependent(master) && !isIndependent(playlist);
+  const stream = await readStream({ name, role, segments, mayDepend }, inspection);
   if (stream.formats.some(({ protection }) => protection) && tagged(playlist, "EXT-X-KEY").length === 0)
     findings.fault("encryption", name, "Its media is encrypted, but it has no EXT-X-KEY.");
   checkIndependence(playlist, [{ stream }], findings);
   checkCues(playlist, stream, findings);
   return { stream, targetSeconds, type, hasEndList, timeline: timelineOf(playlist) };
+}
+
+function isIndependent(playlist: Located): boolean {
+  return tagged(playlist, "EXT-X-INDEPENDENT-SEGMENTS").length > 0;
 }
 
 function checkIndependence(
@@ -84,7 +90,7 @@ function checkIndependence(
   findings: Findings,
 ): void {
   const open = covered.find(({ stream }) => stream.hasOpenGops)?.stream;
-  if (!open || tagged(playlist, "EXT-X-INDEPENDENT-SEGMENTS").length === 0) return;
+  if (!open || !isIndependent(playlist)) return;
   const message = `It has EXT-X-INDEPENDENT-SEGMENTS, but ${open.name} has open GOPs, which lose frames at a switch.`;
   findings.warn("keyframe", playlist.name, message, "open GOPs");
 }

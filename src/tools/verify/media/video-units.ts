@@ -7,40 +7,24 @@ import type { MediaFormat } from "./span.ts";
 
 const START_CODE = Buffer.from([0, 0, 1]);
 
-const RECOVERY_POINT = 6;
+const I_SLICE = 2;
 
 /** `open` is a picture that a decoder can start from, though it is no IDR. */
 export type PictureKind = "idr" | "open" | "other";
 
-/** Tells the kind of the first picture among NAL units. Encryption leaves their types and the SEI readable. */
+/** Tells the kind of the first picture among NAL units. Encryption leaves their types and slice headers readable. */
 export function firstPicture(units: Iterable<Uint8Array>, isHevc: boolean): PictureKind | undefined {
-  let recovers = false;
   for (const unit of units) {
     const type = isHevc ? hevcUnitType(unit) : avcUnitType(unit);
     if (isHevc && type < HEVC_UNIT.videoSet)
       return HEVC_IDR_UNITS.includes(type) ? "idr" : type >= HEVC_UNIT.firstRandomAccess ? "open" : "other";
-    if (isHevc || type === 0) continue;
-    if (type <= AVC_UNIT.idr) return type === AVC_UNIT.idr ? "idr" : recovers ? "open" : "other";
-    recovers ||= type === AVC_UNIT.sei && recoversAtOnce(unit);
+    if (isHevc || type === 0 || type > AVC_UNIT.idr) continue;
+    if (type === AVC_UNIT.idr) return "idr";
+    const header = new BitReader(unit.subarray(1), { isEscaped: true });
+    header.skipNumbers(1);
+    return header.unsigned() % 5 === I_SLICE ? "open" : "other";
   }
   return undefined;
-}
-
-/** H.264 §7.3.2.3.1 and §D.1.8: the SEI holds a recovery point whose count of frames is 0. */
-function recoversAtOnce(sei: Uint8Array): boolean {
-  const bytes = Buffer.from(Buffer.from(sei).toString("latin1").replaceAll("\0\0\x03", "\0\0"), "latin1");
-  let at = 1;
-  const number = (): number => {
-    let value = 0;
-    for (; bytes[at] === 255; at++) value += 255;
-    return value + (bytes[at++] ?? 0);
-  };
-  while (at < bytes.length - 1) {
-    const [type, size] = [number(), number()];
-    if (type === RECOVERY_POINT) return (bytes[at] ?? 0) >= 0x80;
-    at += size;
-  }
-  return false;
 }
 
 function* annexBUnits(data: Buffer): Generator<Buffer> {

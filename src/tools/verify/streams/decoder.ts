@@ -57,6 +57,8 @@ export class Decoder {
     const { stream, file, where, content } = segment;
     // An I-frame playlist names parts of segments that are decoded whole.
     if (stream.role === "text" || stream.role === "i-frames") return;
+    // That is reported already, and it cannot be decoded by itself.
+    if (content?.spans.some(({ format, startsOnKeyframe }) => format.kind === "video" && !startsOnKeyframe)) return;
     if (!this.decodesAll) {
       const isSampled = content?.spans.some(({ format, isSplit }) => NAL_CODECS.test(format.codecs) && !isSplit);
       if (!isSampled || this.#sampled.has(stream.name)) return;

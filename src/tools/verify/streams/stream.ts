@@ -48,6 +48,8 @@ export interface ListedStream {
   name: string;
   role: StreamRole;
   segments: ListedSegment[];
+  /** In HLS without EXT-X-INDEPENDENT-SEGMENTS, players cope with a segment that starts between keyframes. */
+  mayDepend?: boolean;
 }
 
 export interface MeasuredSegment {

@@ -32,7 +32,7 @@ export class TimelineCheck {
     if (!content || !main) return;
     this.nearSeconds = main.start;
     if (main.format.kind === "video" && !main.startsOnKeyframe) {
-      this.#findings.fault(
+      this.#findings[this.#stream.mayDepend ? "warn" : "fault"](
         "keyframe",
         where,
         "It does not start on a keyframe, so players cannot start or switch there.",
