@@ -6,6 +6,7 @@ import { decodeText } from "../core/text/read-text.ts";
 import type { Warn } from "../core/warnings.ts";
 import type { Cue } from "../media/subtitles/cue.ts";
 import { MAX_SUBTITLE_BYTES, parseSubtitles } from "../media/subtitles/parse.ts";
+import { subtitleDecoderArgs } from "./container-facts.ts";
 import { fileAddress, inputArgs } from "./input.ts";
 import type { ListedStream } from "./listing.ts";
 import { type FfmpegContext, runFfmpeg } from "./run.ts";
@@ -20,6 +21,10 @@ const HEADROOM_SECONDS = 3600;
 /** False for subtitles that are pictures (DVD, Blu-ray, DVB), which cannot become WebVTT. */
 export function isTextSubtitle({ type, codec }: ListedStream): boolean {
   return type === "subtitle" && (COPIED_AS.has(codec) || CONVERTED.includes(codec));
+}
+
+export function isBitmapSubtitle({ codec }: ListedStream): boolean {
+  return /^(dvd_subtitle|dvb_subtitle|hdmv_pgs_subtitle|xsub)$/.test(codec);
 }
 
 /** The cues of each text track by stream index, on the source's own clock. A track that fails is warned of and left out. */
@@ -37,7 +42,7 @@ export async function readEmbeddedSubtitles(
   const extract = (some: readonly ListedStream[]): Promise<unknown> =>
     runFfmpeg(context, [
       // Without -copyts, times would count from the container's start, which need not be the picture's.
-      ...["-y", "-copyts", ...inputArgs(path)],
+      ...["-y", "-copyts", ...subtitleDecoderArgs({ streams: some }), ...inputArgs(path)],
       ...some.flatMap((track) => outputArgs(track, fileOf(track))),
     ]);
   // One pass over the file serves every track. Only if it fails is each tried alone, to find which is at fault.
@@ -46,7 +51,7 @@ export async function readEmbeddedSubtitles(
     const name = `the subtitles in stream ${track.index}`;
     try {
       if (!together) await extract([track]);
-      found.set(track.index, await cuesOf(await readFile(fileOf(track)), name, track.language, onWarning));
+      found.set(track.index, await cuesOf(await readFile(fileOf(track)), name, track, onWarning));
     } catch (error) {
       throwIfAborted(context.signal);
       if (error instanceof ReelpackError && error.code === "disk-full") throw error;
@@ -66,15 +71,23 @@ function outputArgs({ index, codec }: ListedStream, file: string): string[] {
   ];
 }
 
-async function cuesOf(bytes: Buffer, name: string, language: string | undefined, onWarning: Warn): Promise<Cue[]> {
+async function cuesOf(
+  bytes: Buffer,
+  name: string,
+  { language, storedAs }: ListedStream,
+  onWarning: Warn,
+): Promise<Cue[]> {
   if (bytes.length === 0) return [];
   if (bytes.length >= MAX_SUBTITLE_BYTES) {
     throw new ReelpackError("limit-exceeded", `They are over the limit of ${MAX_SUBTITLE_BYTES} bytes.`);
   }
   const onSourceClock = (seconds: number): number => Math.round((seconds - HEADROOM_SECONDS) * 1000) / 1000;
-  return parseSubtitles(await decodeText(bytes, name, { language, onWarning }), name, onWarning).map((cue) => ({
-    ...cue,
-    startSeconds: onSourceClock(cue.startSeconds),
-    endSeconds: onSourceClock(cue.endSeconds),
-  }));
+  const header = storedAs === "webvtt" ? "WEBVTT\n\n" : "";
+  return parseSubtitles(header + (await decodeText(bytes, name, { language, onWarning })), name, onWarning).map(
+    (cue) => ({
+      ...cue,
+      startSeconds: onSourceClock(cue.startSeconds),
+      endSeconds: onSourceClock(cue.endSeconds),
+    }),
+  );
 }

@@ -1,6 +1,8 @@
 import { isFfmpegRefusal, ReelpackError } from "../core/errors.ts";
 import type { TrackRole } from "../core/text/track-labels.ts";
+import type { Warn } from "../core/warnings.ts";
 import type { Chapter } from "../media/presentation.ts";
+import { addContainerFacts } from "./container-facts.ts";
 import { inputArgs } from "./input.ts";
 import { isError, type LogLine } from "./log.ts";
 import { type FfmpegContext, runFfmpeg } from "./run.ts";
@@ -30,6 +32,8 @@ export interface ListedStream {
   /** Degrees anticlockwise, if the stream has a display matrix. */
   rotation?: number;
   dolbyVisionProfile?: number;
+  /** The Dolby Vision stream has no base layer in ordinary colours, as in profile 5. */
+  isDolbyOnly?: boolean;
   /** The header's figure, to two decimals. */
   frameRate?: number;
   sampleRate?: number;
@@ -37,6 +41,14 @@ export interface ListedStream {
   channels?: number;
   /** The file names no layout, and `channelLayout` is ffmpeg's guess from the number of channels. */
   isLayoutGuessed?: boolean;
+  /** The samples have 32 bits, all of which are used. */
+  isFullDepth?: boolean;
+  /** In MP4 and QuickTime, a player takes one of the enabled tracks of a group. Those of group 0 all play. */
+  alternateGroup?: number;
+  /** Left to itself, this ffmpeg would not read the stream as `codec`. */
+  isMisread?: boolean;
+  /** The stream's real format, where `codec` only stands in for it. */
+  storedAs?: string;
 }
 
 export interface Listing {
@@ -45,6 +57,8 @@ export interface Listing {
   statedSeconds?: number;
   /** The duration is ffmpeg's guess from the bitrate, and is not stated in the file. */
   durationGuessed: boolean;
+  /** It is a fragmented MP4 that states no length, as a recorder writes it. */
+  isOpenEnded?: boolean;
   startSeconds: number;
   metadata: Record<string, string>;
   streams: ListedStream[];
@@ -79,7 +93,7 @@ export async function listStreams(context: FfmpegContext, path: string, name = p
     if (!isFfmpegRefusal(error)) throw error;
   }
   const listing = parseListing(lines);
-  if (listing) return listing;
+  if (listing) return addContainerFacts(listing, path).then(() => listing);
   const said = lines.filter(isError).map(({ text }) => text);
   if (said.some((text) => text.includes("not on whitelist"))) {
     const message = `${name} is not a media file: it looks like text, a playlist or a script that names other files. Give the video itself.`;
@@ -132,7 +146,7 @@ export function parseListing(lines: readonly LogLine[]): Listing | undefined {
       // The tags of chapters and programmes follow, and are not the file's.
       tags = {};
     } else if (rotation && last) last.rotation = Number(rotation[1]);
-    else if (dolbyVisionProfile && last) last.dolbyVisionProfile = dolbyVisionProfile;
+    else if (dolbyVisionProfile && last) Object.assign(last, dolbyVision(dolbyVisionProfile, text));
     else if (tag?.[1] && tag[1] !== "__proto__") tags[tag[1].toLowerCase()] ??= tag[2] ?? "";
   }
   for (const { source, text } of lines.filter((line) => line.text.startsWith("Guessed Channel Layout"))) {
@@ -145,6 +159,12 @@ export function parseListing(lines: readonly LogLine[]): Listing | undefined {
   }
   listing?.streams.sort((a, b) => a.index - b.index);
   return listing;
+}
+
+/** Profiles 10 and 20 come with and without a compatible base layer. */
+function dolbyVision(profile: number, record: string): Partial<ListedStream> {
+  const isDolbyOnly = profile === 5 || ([10, 20].includes(profile) && record.includes("compatibility id: 0"));
+  return { dolbyVisionProfile: profile, isDolbyOnly };
 }
 
 function parseStream(text: string): ListedStream | undefined {
@@ -193,7 +213,12 @@ function soundOf(text: string): Partial<ListedStream> {
   const counted = /^[\d.]+/.exec(channelLayout)?.[0].split(".");
   const channels =
     counted?.reduce((total, part) => total + Number(part), 0) ?? NAMED_LAYOUTS[channelLayout.replace(/\(.*/, "")];
-  return { sampleRate: Number(sampleRate ?? 0), channelLayout, channels: channels ?? (channelLayout ? 2 : 0) };
+  return {
+    sampleRate: Number(sampleRate ?? 0),
+    channelLayout,
+    channels: channels ?? (channelLayout ? 2 : 0),
+    ...(/, s32(?! \(\d+ bit)/.test(text) && { isFullDepth: true }),
+  };
 }
 
 function figure(text: string, pattern: RegExp): number | undefined {
@@ -211,13 +236,33 @@ export function roleOf({ type, codec, dispositions }: ListedStream): TrackRole |
   return has("comment") ? "commentary" : undefined;
 }
 
-/** The stream that is the video: not cover art or a thumbnail, and the default one if there are several. */
-export function mainVideo({ streams }: Listing): ListedStream | undefined {
-  const moving = streams.filter(
+/** The video streams that are not cover art or thumbnails. */
+export function movingVideos({ streams }: Pick<Listing, "streams">): ListedStream[] {
+  return streams.filter(
     ({ type, dispositions }) =>
       type === "video" && !dispositions.includes("attached pic") && !dispositions.includes("timed thumbnails"),
   );
-  return moving.find(({ dispositions }) => dispositions.includes("default")) ?? moving[0];
+}
+
+/** The stream that is the video. Of several it is the default one, and of several defaults the largest, which is no preview. */
+export function mainVideo(listing: Pick<Listing, "streams">): ListedStream | undefined {
+  const moving = movingVideos(listing);
+  const pixels = ({ width = 0, height = 0 }: ListedStream): number => width * height;
+  const defaults = moving.filter(({ dispositions }) => dispositions.includes("default"));
+  return defaults.sort((a, b) => pixels(b) - pixels(a))[0] ?? moving[0];
+}
+
+/** Warns of a second lens or angle, since only the main video is used. */
+export function warnOfOtherVideos(listing: Listing, name: string, warn: Warn): void {
+  const [videos, main] = [movingVideos(listing).filter(({ width }) => width), mainVideo(listing)];
+  if (videos.length < 2 || !main || isImage(listing)) return;
+  const others = videos
+    .filter((stream) => stream !== main)
+    .map(({ index, width, height }) => `${index} (${width}x${height})`);
+  warn(
+    "track-left-out",
+    `${name} has ${videos.length} video tracks. Stream ${main.index} is used, and not ${others.join(" or ")}. To use another, copy it to a file of its own.`,
+  );
 }
 
 /** HEIF and AVIF images are MP4 files, with brands of their own. */

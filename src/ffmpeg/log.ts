@@ -1,5 +1,7 @@
 import { ReelpackError } from "../core/errors.ts";
 import { type Wording, words } from "../core/message.ts";
+import type { Logger } from "../core/progress.ts";
+import { type Warn, warnTo } from "../core/warnings.ts";
 
 export interface LogLine {
   /** `panic`, `fatal`, `error`, `warning` or `info`. */
@@ -21,11 +23,29 @@ const STOP_SIGNALS = ["SIGTERM", "SIGINT", "SIGHUP"];
 const KEPT_ERRORS = 6;
 const LONGEST_LINE = 1 << 16;
 
+const MOST_LOG_TRIES = 4;
+
 /**
  * `showinfo` and `ashowinfo` write a line in pieces. From ffmpeg 7 on, another thread's message now and then falls
- * between them, so a run that has lost lines is repeated.
+ * between them, so a sampling run that has lost lines is repeated.
  */
-export const MOST_LOG_TRIES = 4;
+export async function untilLogIsWhole<Found extends { isLogWhole: boolean }>(
+  { warn, logger }: { warn?: Warn; logger?: Logger },
+  subject: string,
+  sample: () => Promise<Found>,
+): Promise<Found> {
+  for (let tries = 1; ; tries++) {
+    const found = await sample();
+    if (found.isLogWhole) return found;
+    logger?.debug?.(
+      `Lines of ffmpeg's log ran together while ${subject} was sampled (try ${tries} of ${MOST_LOG_TRIES}).`,
+    );
+    if (tries < MOST_LOG_TRIES) continue;
+    const message = `Some samples of ${subject} could not be read from ffmpeg's log, so a change of its format may be missed. Run it again, or use another ffmpeg.`;
+    (warn ?? warnTo(logger))("not-sampled", message);
+    return found;
+  }
+}
 
 export function isError({ level }: LogLine): boolean {
   return level === "error" || level === "fatal" || level === "panic";
@@ -74,7 +94,7 @@ export class LogReader {
       signal ? STOP_SIGNALS.includes(signal) : status === 255 || status === 123 || /Immediate exit requested/.test(said)
     ) {
       const message = `ffmpeg was stopped from outside, by ${signal ?? "a signal such as SIGTERM"}. Run the same command again: packaging resumes where it stopped.`;
-      return new ReelpackError("ffmpeg-failed", message);
+      return new ReelpackError("ffmpeg-failed", message, { wasStopped: true });
     }
     const how = signal
       ? words`was ended by ${signal}. ${adviceAfter(signal)}`

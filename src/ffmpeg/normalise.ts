@@ -5,6 +5,7 @@ import { NEARLY_SQUARE, type Size } from "../media/sizes.ts";
 import type { Ffmpeg } from "./find.ts";
 import type { ListedStream } from "./listing.ts";
 import { ownAspectArgs } from "./pictures/frame-aspect.ts";
+import { requireKnownColours } from "./pictures/picture-choices.ts";
 import {
   type Colour,
   dynamicRange,
@@ -45,6 +46,7 @@ export function decoderArgs(
 
 /** The filters that give frames with square pixels, in the size, pixel format and colours of `target`. */
 export function normalise(source: VideoStreamInfo, target: NormalFormat, ffmpeg: Pick<Ffmpeg, "hasZimg">): string[] {
+  requireKnownColours(source);
   // GIFs are drawn for a white page, and their transparent pixels decode to white.
   const isTransparent = (HAS_ALPHA.test(source.pixelFormat) && !source.isGif) || source.alphaDecoder !== undefined;
   const hasAlpha = isTransparent && !target.keepsAlpha;

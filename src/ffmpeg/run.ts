@@ -4,6 +4,7 @@ import type { Readable, Writable } from "node:stream";
 import { abortError, ReelpackError, throwIfAborted } from "../core/errors.ts";
 import { words } from "../core/message.ts";
 import type { Logger } from "../core/progress.ts";
+import type { Warn } from "../core/warnings.ts";
 import { type LogLine, LogReader } from "./log.ts";
 
 /** What every run of ffmpeg in one job shares. */
@@ -11,6 +12,8 @@ export interface FfmpegContext {
   ffmpeg: { path: string };
   signal?: AbortSignal;
   logger?: Logger;
+  /** Without it, warnings go to the logger alone. */
+  warn?: Warn;
 }
 
 export interface RunOptions {

@@ -2,29 +2,23 @@ import { keyOf } from "../core/hash.ts";
 import { checkLimit, LIMITS } from "../core/limits.ts";
 import { languageTag } from "../core/text/language.ts";
 import { labelsFromFileName } from "../core/text/track-labels.ts";
-import { type CaptionSource, captionTracks } from "../ffmpeg/captions/tracks.ts";
-import { isTextSubtitle, readEmbeddedSubtitles } from "../ffmpeg/embedded-subtitles.ts";
-import { listStreams, roleOf } from "../ffmpeg/listing.ts";
-import type { Media } from "../ffmpeg/probe/media.ts";
 import { clipChapters } from "../media/chapters.ts";
 import { TS_START_TICKS } from "../media/containers/mpeg-ts.ts";
-import { labelTracks, type TrackDescription } from "../media/labels.ts";
+import { labelTracks } from "../media/labels.ts";
 import type { Chapter } from "../media/presentation.ts";
 import { MAX_SUBTITLE_BYTES } from "../media/subtitles/parse.ts";
 import { type Cue, readSubtitleFile } from "../media/subtitles/read-file.ts";
 import { webVtt } from "../media/subtitles/webvtt.ts";
 import type { Extras } from "../packager/packager.ts";
 import { fetchExtraFile } from "../storage/sources/extra-sources.ts";
-import type { PipelineContext, Tools } from "./context.ts";
+import type { PipelineContext } from "./context.ts";
+import type { FileWithText, SourceText } from "./embedded-text.ts";
 import { describePart, type PackagedPart, printedTime } from "./packaged-part.ts";
 
-/** A media file that may have subtitles of its own. */
-export interface TextSource {
-  tools: Tools;
-  file: { path: string; name: string };
-  tracks: Media["text"];
-  /** Absent if there is no video. */
-  video?: CaptionSource;
+/** With only a timeline, the user's files are all that is read, and no ffmpeg is needed. */
+interface TextTimeline {
+  /** Tracks that the caller has read itself, as from a playlist. */
+  found?: SourceText[];
   /** Their times are on the file's clock. */
   chapters?: Chapter[];
   /** The time on the file's clock that becomes zero. */
@@ -32,24 +26,23 @@ export interface TextSource {
   part: PackagedPart;
 }
 
-/** With only a timeline, the user's files are all that is read, and no ffmpeg is needed. */
-type TextTimeline = Pick<TextSource, "chapters" | "originSeconds" | "part">;
-
-interface FoundTrack extends TrackDescription {
-  /** How a warning names the track. Absent if its reader has already said that it is empty. */
-  subject?: string;
-  cues: Cue[];
-  offsetSeconds: number;
-}
+export type TextSource = FileWithText & TextTimeline;
 
 /** Reads the source's subtitles, the user's files, closed captions and chapters, and puts them on the package's timeline. */
-export async function readTextTracks(source: TextSource | TextTimeline, context: PipelineContext): Promise<Extras> {
+export async function readTextTracks(
+  source: TextSource | TextTimeline,
+  context: PipelineContext,
+): Promise<Extras & { captionChannels: SourceText[] }> {
   const { settings } = context;
   checkLimit(settings.subtitle?.length ?? 0, LIMITS.tracks, "subtitle files", "Give fewer");
-  const [tracks, captions] = await Promise.all([
-    "tools" in source ? embeddedTracks(source, context) : Promise.resolve<FoundTrack[]>([]),
-    "tools" in source && source.video ? captionTracks(source.tools, source.video, context.warn) : [],
-  ]);
+  const embedded =
+    "tools" in source ? await (await import("./embedded-text.ts")).readEmbeddedText(source, context) : [];
+  const ofSource = [...embedded, ...(source.found ?? [])].map((track) => ({
+    ...track,
+    offsetSeconds: -source.originSeconds,
+  }));
+  const captions = ofSource.filter(({ channel }) => channel);
+  const tracks = ofSource.filter(({ channel }) => !channel);
   for (const { path, name, language: given, role, default: isChosen } of settings.subtitle ?? []) {
     const named = labelsFromFileName(path);
     const language = given ? languageTag(given) : named.language;
@@ -72,7 +65,7 @@ export async function readTextTracks(source: TextSource | TextTimeline, context:
       role: role ?? named.role,
     });
   }
-  tracks.push(...captions.map((track) => ({ ...track, offsetSeconds: -source.originSeconds })));
+  tracks.push(...captions);
   const labels = labelTracks(tracks, "Subtitles", false);
   const timing = {
     durationSeconds: source.part.durationSeconds,
@@ -85,15 +78,15 @@ export async function readTextTracks(source: TextSource | TextTimeline, context:
     if (subject && !content.includes("-->")) {
       context.warn("track-empty", `${subject} comes out empty: ${emptyCause(cues, offsetSeconds, source.part)}.`);
     }
-    const own = labels[position];
-    if (!own) continue;
+    const label = labels[position];
+    if (!label) continue;
     const id = `subtitles-${position + 1}`;
     const path = `${id}/${keyOf(content).slice(0, 10)}.vtt`;
     const bytes = Buffer.from(content);
-    extras.text.push({ id, ...own, path, bytes: bytes.length });
+    extras.text.push({ id, ...label, path, bytes: bytes.length });
     extras.files.push({ path, bytes, lifetime: "immutable" });
   }
-  return extras;
+  return { ...extras, captionChannels: captions };
 }
 
 /** Why a subtitle track shows nothing. `offsetSeconds` moves its cues, which are in order, to the package's timeline. */
@@ -114,25 +107,4 @@ function fetchSubtitleFile(
     { ...settings, maxSourceSize },
     { folder: work.tempFolder, signal, logger: settings.logger },
   );
-}
-
-async function embeddedTracks(
-  { tools, file, tracks, originSeconds }: TextSource,
-  { warn }: PipelineContext,
-): Promise<FoundTrack[]> {
-  const streams = tracks.length > 0 ? (await listStreams(tools, file.path, file.name)).streams : [];
-  const found = await readEmbeddedSubtitles(tools, file.path, streams, warn);
-  return tracks.flatMap(({ index, codec, language, title, isDefault }, position) => {
-    const stream = streams.find((each) => each.index === index);
-    if (stream && !isTextSubtitle(stream)) {
-      warn(
-        "track-left-out",
-        `Subtitle track ${position + 1} (${codec}) is left out: it is pictures, not text. Give a text version with --subtitle.`,
-      );
-    }
-    const cues = found.get(index);
-    const subject = `Subtitle track ${position + 1}`;
-    const role = stream && roleOf(stream);
-    return cues ? [{ subject, cues, offsetSeconds: -originSeconds, language, title, isDefault, role }] : [];
-  });
 }

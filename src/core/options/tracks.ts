@@ -33,6 +33,14 @@ function extraTrack(roles: readonly [TrackRole, ...TrackRole[]]) {
 
 export type ExtraTrack = z.output<typeof trackFile>;
 
+const trackWishes = list(z.union([z.string().min(1).max(35), z.number().int()]));
+
+const someFiles = repeatable(extraTrack(TRACK_ROLES));
+const subtitleFiles = z.preprocess(
+  (value: z.input<typeof someFiles> | false) => (value === false ? [] : value),
+  someFiles,
+);
+
 const EBU_R128_LUFS = -23;
 
 /** These options choose the audio and subtitle tracks. */
@@ -48,7 +56,7 @@ export const trackOptions = {
       "bitrate of mono and stereo renditions; 5.1 gets three times as much (default: 64k, 128k and 384k for AAC; 48k, 96k and 256k for Opus)",
     remote: true,
   }),
-  audioTracks: option(list(z.union([z.string().min(1).max(35), z.number().int()])).optional(), {
+  audioTracks: option(trackWishes.optional(), {
     flag: "--audio-tracks <en,2>",
     description: "the source's audio tracks to keep, by language or by number from 1, or none (default: all)",
     remote: true,
@@ -72,10 +80,17 @@ export const trackOptions = {
     description: "an extra audio track; a last :description or :commentary gives its role; repeatable",
     repeat: true,
   }),
-  subtitle: option(repeatable(extraTrack(TRACK_ROLES)).optional(), {
+  subtitleTracks: option(trackWishes.optional(), {
+    flag: "--subtitle-tracks <en,2>",
+    description:
+      "the source's subtitles and captions to keep, by language or by number from 1, or none (default: all but a camera's log)",
+    remote: true,
+  }),
+  subtitle: option(subtitleFiles.optional(), {
     flag: "--subtitle <file[:lang]>",
     description:
       "an SRT, ASS, WebVTT, SBV, TTML, SCC or SAMI file; a last :sdh, :forced, :commentary or :description gives its role (default: from a name such as talk.en.sdh.srt); repeatable",
+    negation: "leave out the subtitle files beside the input",
     repeat: true,
   }),
   subtitleEncoding: option(z.string().min(1).optional(), {

@@ -1,7 +1,9 @@
+import { languageTag } from "../../core/text/language.ts";
 import type { Warn } from "../../core/warnings.ts";
 import { mappedMix } from "./audio-map.ts";
 import { joinLabelledTracks } from "./labelled-tracks.ts";
-import { asItIs, type Mix, routed, type SourceTrack } from "./mix.ts";
+import { isPcm } from "./measure.ts";
+import { asItIs, type Mix, overlaid, routed, type SourceTrack } from "./mix.ts";
 
 interface Choices {
   /** These are the values of `--audio-map`, which replace every choice that is made here. */
@@ -22,16 +24,46 @@ export function arrangeTracks(tracks: readonly SourceTrack[], { audioMap, named 
   const joined = joinLabelledTracks(tracks);
   const all = [...new Set(tracks.map((track) => joined.find((mix) => mix.tracks.includes(track)) ?? asItIs(track)))];
   const used = all.filter((mix) => mix.tracks.some((track) => !isSilent(track) || named.includes(track.number)));
-  const kept = used.length > 0 ? used : all.slice(0, 1);
+  // If all are silent, a recorder's spare PCM tracks go, and tracks that someone has encoded stay.
+  const kept = used.length > 0 ? used : all.filter((mix, index) => index === 0 || !isPcm(mix.tracks[0]));
   const spare = all.filter((mix) => !kept.includes(mix)).flatMap((mix) => mix.tracks.map(({ number }) => number));
   if (spare.length > 0) {
     const subject = spare.length > 1 ? `tracks ${spare.join(", ")} are` : `track ${spare[0]} is`;
     warn("track-left-out", `Audio ${subject} silent, and left out. --audio-map chooses the tracks to keep.`);
   }
 
+  if (named.length > 0) return kept;
+  return withSimultaneous(kept, warn) ?? withMonoPair(kept, isMxf, warn);
+}
+
+/** A screen recorder stores the voice apart from the other sound, and a player plays both. Other languages are choices. */
+function withSimultaneous(mixes: readonly Mix[], warn: Warn): Mix[] | undefined {
+  const enabled = mixes.filter(({ tracks: [track] }) => track.plays && !track.role);
+  const languages = new Set(enabled.map(({ tracks: [track] }) => languageTag(track.language)));
+  const [first, ...others] = enabled;
+  if (!first || others.length === 0 || languages.size > 1 || enabled.some(({ channels }) => channels > 2))
+    return undefined;
+  const numbers = enabled.flatMap(({ tracks }) => tracks.map(({ number }) => number));
+  if (enabled.every(({ tracks: [track] }) => track.plays === "together")) {
+    warn(
+      "audio-arranged",
+      `Audio tracks ${numbers.join(", ")} play together, and are mixed. --audio-map ${numbers} keeps them apart.`,
+    );
+    return mixes.flatMap((mix) => (mix === first ? [overlaid([first, ...others])] : others.includes(mix) ? [] : [mix]));
+  }
+  // The warning for mono PCM has the likelier remedy.
+  if (enabled.every((mix) => mix.channels === 1 && isPcm(mix.tracks[0]))) return undefined;
+  warn(
+    "audio-arranged",
+    `Audio tracks ${numbers.join(", ")} are all switched on, but the file makes them alternatives, so a viewer hears one at a time. --audio-map mix=${numbers.join("+")} plays them together.`,
+  );
+  return [...mixes];
+}
+
+function withMonoPair(kept: Mix[], isMxf: boolean, warn: Warn): Mix[] {
   const [left, right, ...others] = kept.flatMap((mix) => (mix.channels === 1 ? mix.tracks : []));
   const areAlike = left && right && left.language === right.language && left.title === right.title;
-  if (!areAlike || named.length > 0) return kept;
+  if (!areAlike) return kept;
   const [one, two] = [left.number, right.number];
   if (isMxf && kept.length === 2 && others.length === 0 && one % 2 === 1 && two === one + 1) {
     warn(

@@ -2,19 +2,21 @@ import { z } from "zod";
 import { isFfmpegRefusal } from "../../core/errors.ts";
 import { inputArgs } from "../input.ts";
 import type { ListedStream, Listing } from "../listing.ts";
-import { type LogLine, MOST_LOG_TRIES } from "../log.ts";
+import { type LogLine, untilLogIsWhole } from "../log.ts";
 import { type FfmpegContext, runFfmpeg } from "../run.ts";
 import { seekArgs } from "../seek.ts";
 
 export const audioFindingsSchema = z.object({
   /** The file does not say what its channels are, so `channelLayout` is at best a guess from their number. */
   isUnlabelled: z.boolean().optional(),
-  /** These count from 1. They are measured only in unlabelled tracks and in files with several PCM tracks. */
+  /** These count from 1. They are measured only in unlabelled tracks and in files with several tracks. */
   silentChannels: z.array(z.number()).optional(),
   /** The fourth channel of an unlabelled track holds more than bass, so it is not an LFE channel. */
   hasFullRangeFourth: z.boolean().optional(),
   /** The sample rate or the layout changes in mid-stream. The track is described by what most of it has. */
   changesFormat: z.boolean().optional(),
+  /** The track is enabled in an MP4 or QuickTime file, and so are others. It plays with them, or is a choice among them. */
+  plays: z.enum(["together", "instead"]).optional(),
 });
 
 interface AudioFormat {
@@ -36,7 +38,8 @@ interface ListedFile {
 
 // The dither of an unused 16-bit channel peaks at about -80 dB.
 const SILENCE_DECIBELS = -70;
-const OPENING_SECONDS = 5;
+/** A few seconds prove that a channel is used, but only the whole track proves that it is not. */
+const HEARINGS = [["-t", "5"], ["-t", "90"], []];
 // An LFE channel ends at 120 Hz, so little of it passes a filter at 250 Hz.
 const ABOVE_BASS = "highpass=250,highpass=250";
 const BASS_ONLY_DECIBELS = -20;
@@ -50,7 +53,24 @@ const FRAME_FORMAT = /^n:.*? channels:(\d+) chlayout:(.+?) rate:(\d+)/;
 /** Decodes the tracks whose headers leave something open, and no others. The key is the stream index. */
 export async function measureAudio(context: FfmpegContext, file: ListedFile): Promise<Map<number, AudioFindings>> {
   const [levels, formats] = await Promise.all([measureLevels(context, file), measureFormats(context, file)]);
-  return new Map(audioOf(file).map(({ index }) => [index, { ...levels.get(index), ...formats.get(index) }]));
+  const all = audioOf(file);
+  return new Map(
+    all.map((stream) => [
+      stream.index,
+      { ...levels.get(stream.index), ...formats.get(stream.index), ...playback(stream, all) },
+    ]),
+  );
+}
+
+function playback(stream: ListedStream, all: readonly ListedStream[]): AudioFindings {
+  const enabled = all.filter(
+    ({ alternateGroup, dispositions }) => alternateGroup !== undefined && dispositions.includes("default"),
+  );
+  if (enabled.length < 2 || !enabled.includes(stream)) return {};
+  const hasRival =
+    stream.alternateGroup &&
+    enabled.some((other) => other !== stream && other.alternateGroup === stream.alternateGroup);
+  return { plays: hasRival ? "instead" : "together" };
 }
 
 function audioOf({ listing }: ListedFile): ListedStream[] {
@@ -61,15 +81,25 @@ function isUnlabelled({ channels = 0, channelLayout = "", isLayoutGuessed }: Lis
   return channels > 2 && (isLayoutGuessed || /^\d+ channels$/.test(channelLayout));
 }
 
+export function isPcm({ codec }: { codec: string }): boolean {
+  return /^(pcm_|s302m)/.test(codec);
+}
+
 async function measureLevels(context: FfmpegContext, file: ListedFile): Promise<Map<number, AudioFindings>> {
   const all = audioOf(file);
-  const streams = all.filter(
-    (stream) => isUnlabelled(stream) || (all.length > 1 && /^(pcm_|s302m)/.test(stream.codec)),
-  );
-  const opening = await readLevels(context, file.path, streams, ["-t", String(OPENING_SECONDS)]);
-  // A few seconds prove that a channel is used, but only the whole track proves that it is not.
-  const doubtful = streams.filter(({ index }) => opening.get(index)?.silentChannels?.length);
-  return new Map([...opening, ...(await readLevels(context, file.path, doubtful, []))]);
+  const found = new Map<number, AudioFindings>();
+  let doubtful = all.filter((stream) => stream.codec !== "none" && (isUnlabelled(stream) || all.length > 1));
+  for (const limit of HEARINGS) {
+    const heard = await readLevels(context, file.path, doubtful, limit);
+    doubtful = doubtful.filter((stream) => {
+      const { silentChannels = [], ...others } = heard.get(stream.index) ?? {};
+      // Of a labelled track that is costly to decode, it matters only whether all of it is silent.
+      const isSettled = silentChannels.length < (isUnlabelled(stream) || isPcm(stream) ? 1 : (stream.channels ?? 0));
+      found.set(stream.index, isSettled ? others : { ...others, silentChannels });
+      return !isSettled && Number(limit[1]) < (file.listing.statedSeconds ?? Infinity);
+    });
+  }
+  return found;
 }
 
 async function readLevels(context: FfmpegContext, path: string, streams: ListedStream[], limit: string[]) {
@@ -112,9 +142,12 @@ function measureFormats(context: FfmpegContext, file: ListedFile): Promise<Map<n
   const streams = audioOf(file).filter(
     ({ codec }) => statedSeconds && (STREAMED_FORMATS.includes(format) || BROADCAST_CODECS.includes(codec)),
   );
-  return sampleFormats(context, file, streams, (place) =>
-    seekArgs(place ? startSeconds + place * statedSeconds : undefined),
-  );
+  // Other containers seek to the picture's last keyframe, which may be far back, so ffmpeg must read on from there.
+  const landsNear = ["mpegts", "mpeg"].includes(format);
+  return sampleFormats(context, file, streams, (place) => {
+    if (!place) return [];
+    return landsNear ? seekArgs(startSeconds + place * statedSeconds) : ["-ss", (place * statedSeconds).toFixed(3)];
+  });
 }
 
 /** Decodes a little at each of a few places, in one run, and takes the format that most of them have. */
@@ -134,7 +167,7 @@ export async function sampleFormats(
     SAMPLED_PLACES.map((_, input) => `[${input}:${index}]ashowinfo@${index}at${input}`),
   );
   const seen = new Map(streams.map(({ index }) => [index, SAMPLED_PLACES.map((): Sampled => undefined)]));
-  for (let tries = 0; tries < MOST_LOG_TRIES; tries++) {
+  await untilLogIsWhole(context, "the audio", async () => {
     let areLinesMixed = false;
     await decode(context, inputs, chains, ({ source, text }) => {
       const [, index, input] = /(\d+)at(\d+)$/.exec(source) ?? [];
@@ -144,8 +177,8 @@ export async function sampleFormats(
       if (formats && channelLayout)
         formats[Number(input)] ??= { sampleRate: Number(rate), channels: Number(channels), channelLayout };
     });
-    if (!areLinesMixed || [...seen.values()].flat().every(Boolean)) break;
-  }
+    return { isLogWhole: !areLinesMixed || [...seen.values()].flat().every(Boolean) };
+  });
   return new Map(streams.map((stream) => [stream.index, commonestFormat(stream, seen.get(stream.index) ?? [])]));
 }
 

@@ -1,3 +1,4 @@
+import type { TrackRole } from "../../core/text/track-labels.ts";
 import type { StreamTiming } from "../../media/timing.ts";
 import type { AudioFindings } from "./measure.ts";
 
@@ -12,6 +13,7 @@ export interface SourceTrack extends AudioFindings {
   channelLayout: string;
   language?: string;
   title?: string;
+  role?: TrackRole;
   timing?: StreamTiming;
 }
 
@@ -52,6 +54,18 @@ export function routed(first: SourceTrack, channelLayout: string, routes: Source
   return { tracks: [first, ...others], channels: routes.length, channelLayout, routes };
 }
 
+/** Adds up mono and stereo mixes. One that is mono is heard on both sides. */
+export function overlaid(mixes: readonly [Mix, ...Mix[]]): Mix {
+  const channels = Math.max(...mixes.map((mix) => mix.channels));
+  const routes = Array.from({ length: channels }, (_, side) =>
+    mixes.flatMap(({ routes, tracks: [track], channels }) => {
+      const channel = Math.min(side, channels - 1);
+      return routes?.[channel] ?? [{ track, channel }];
+    }),
+  );
+  return routed(mixes[0].tracks[0], channels > 1 ? "stereo" : "mono", routes);
+}
+
 /**
  * A filter graph with no output label. `prepare` gives the filters that each track goes through first. Several tracks
  * are added sample by sample, so those filters must start them at the same time.
@@ -75,8 +89,8 @@ function panOf({ routes, channelLayout }: Mix, track: SourceTrack): string[] {
   const terms = routes.map((sources, output) => {
     // Unrelated signals add up by their power, so this keeps the sum about as loud as one of them.
     const gain = (1 / Math.sqrt(sources.length)).toFixed(4);
-    const own = sources.filter((source) => source.track === track).map(({ channel }) => `${gain}*c${channel}`);
-    return `c${output}=${own.join("+") || "0*c0"}`;
+    const summed = sources.filter((source) => source.track === track).map(({ channel }) => `${gain}*c${channel}`);
+    return `c${output}=${summed.join("+") || "0*c0"}`;
   });
   return [`pan=${channelLayout}|${terms.join("|")}`];
 }

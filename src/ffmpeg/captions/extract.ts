@@ -87,7 +87,7 @@ async function decode(packets: AsyncIterable<Packet>, isEscaped: boolean): Promi
   release(0);
   if (lastSeconds === undefined) return undefined;
   const endSeconds = lastSeconds + OPEN_CUE_SECONDS;
-  const channels = fields.flatMap((field) => field.finish(endSeconds)).map((cues, at) => ({ number: at + 1, cues }));
+  const channels = fields.flatMap((field) => field.take(endSeconds)).map((cues, at) => ({ number: at + 1, cues }));
   return { channels: channels.filter(({ cues }) => cues.length > 0), hasCea708 };
 }
 

@@ -14,12 +14,19 @@ export interface CaptionSource extends CaptionedVideo {
   language?: string;
 }
 
+/** The captions do not state their language, but by convention CC1 has that of the programme. */
+export function captionLabels(number: number, programmeLanguage?: string): TrackDescription {
+  const language = number === 1 ? programmeLanguage : undefined;
+  const title = language ? `${languageName(language)} (CC)` : `Captions (CC${number})`;
+  return { language, title, role: "sdh", isDefault: false };
+}
+
 /** Makes a subtitle track of each channel of closed captions, with times on the source's clock. */
 export async function captionTracks(
   context: FfmpegContext,
   video: CaptionSource,
   warn: Warn,
-): Promise<(TrackDescription & { subject: string; cues: Cue[] })[]> {
+): Promise<(TrackDescription & { number: number; cues: Cue[] })[]> {
   if (!(video.hasCaptions ?? (await hasCaptionData(video.path, video.codec, context)))) return [];
   try {
     const { channels, hasCea708 } = await readClosedCaptions(context, video);
@@ -29,12 +36,7 @@ export async function captionTracks(
         "The video's CEA-708 captions are left out: only CEA-608 is read. Give a text version with --subtitle.",
       );
     }
-    return channels.map(({ number, cues }) => {
-      // The captions do not state their language, but by convention CC1 has that of the programme.
-      const language = number === 1 ? video.language : undefined;
-      const title = language ? `${languageName(language)} (CC)` : `Captions (CC${number})`;
-      return { subject: `Caption channel CC${number}`, cues, language, title, role: "sdh", isDefault: false };
-    });
+    return channels.map(({ number, cues }) => ({ number, cues, ...captionLabels(number, video.language) }));
   } catch (error) {
     throwIfAborted(context.signal);
     warn("track-left-out", `The video's closed captions are left out. ${messageOf(error)}`);

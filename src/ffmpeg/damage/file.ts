@@ -49,7 +49,9 @@ export function findDamage(
   const held = scan.endSeconds - Math.min(0, scan.startSeconds);
 
   const stated =
-    listing.durationGuessed || UNSTATED_DURATION.includes(listing.format) ? 0 : (listing.statedSeconds ?? 0);
+    listing.durationGuessed || listing.isOpenEnded || UNSTATED_DURATION.includes(listing.format)
+      ? 0
+      : (listing.statedSeconds ?? 0);
   // For these ffmpeg shrinks the duration to fit a short file; MediaInfo keeps the header's.
   const header = isCut && ["avi", "mp3", "wav"].includes(listing.format) ? headerSeconds(mediaInfo, listing) : 0;
   const promised = Math.max(stated, header);
@@ -60,6 +62,10 @@ export function findDamage(
     return { damage: `it breaks off at ${held.toFixed(2)} s of ${promised.toFixed(2)} s` };
   }
   if (!isSuspect) return {};
+  if (listing.isOpenEnded)
+    return {
+      warning: `The recording breaks off at ${held.toFixed(2)} s, as when a recorder loses power. All that it holds is used.`,
+    };
 
   const isHole =
     lead &&
@@ -89,17 +95,18 @@ export async function findSilentCut(
   context: FfmpegContext,
   { path, listing }: { path: string; listing: Listing },
 ): Promise<string | undefined> {
-  if (listing.format === "mov") return (await isMediaBoxCut(path)) ? "its media data breaks off" : undefined;
+  if (listing.format === "mov")
+    return !listing.isOpenEnded && (await isMediaBoxCut(path)) ? "its media data breaks off" : undefined;
   if (!STATED_DURATION.includes(listing.format) || listing.durationGuessed) return undefined;
   return findDamage(listing, await scanPackets(context, path, listing), [], UNPROBED_ROUNDING_SECONDS).damage;
 }
 
 /**
  * Whole recordings of these kinds cause complaints too: a browser stops in the middle of a block, and the packet
- * counters of a transport stream jump where parts were joined. Neither states a length.
+ * counters of a transport stream jump where parts were joined. A camera that dies leaves half a fragment. None states a length.
  */
-export function complainsWhenWhole({ format, statedSeconds }: Listing): boolean {
-  return format === "mpegts" || (format === "matroska" && statedSeconds === undefined);
+export function complainsWhenWhole({ format, statedSeconds, isOpenEnded = false }: Listing): boolean {
+  return isOpenEnded || format === "mpegts" || (format === "matroska" && statedSeconds === undefined);
 }
 
 /** Whether the `mdat` box of an MP4 runs past the end of the file. */

@@ -1,9 +1,8 @@
-import { ReelpackError } from "../../core/errors.ts";
-import { readRange } from "../../core/files/read-range.ts";
 import type { Edges, PictureLayout, ReadAt, Stereo } from "../../media/containers/layout/layout.ts";
 import { readMatroskaLayout } from "../../media/containers/layout/matroska.ts";
 import { readMp4Layout } from "../../media/containers/layout/mp4.ts";
 import type { Size } from "../../media/sizes.ts";
+import { readHeaders } from "../container-facts.ts";
 import type { ListedStream } from "../listing.ts";
 import type { VideoStreamInfo } from "./video-stream-info.ts";
 
@@ -14,15 +13,9 @@ const NARROWEST_VIEW = 1.25;
 /** Reads the container itself, because ffmpeg before 7.1 reports no crop, and none reports a whole projection. */
 export async function readLayout(path: string, format: string, stream: ListedStream): Promise<PictureLayout> {
   if (format !== "mov" && format !== "matroska") return {};
-  const read: ReadAt = (offset, length) => readRange(path, offset, length);
-  try {
-    if (format === "matroska") return await readMatroskaLayout(read, stream.index);
-    return await readMp4Layout(read, stream.index, storedSize(stream));
-  } catch (error) {
-    // Players ignore a malformed box too.
-    if (error instanceof ReelpackError) return {};
-    throw error;
-  }
+  const reader = (read: ReadAt): Promise<PictureLayout> =>
+    format === "mov" ? readMp4Layout(read, stream.index, storedSize(stream)) : readMatroskaLayout(read, stream.index);
+  return (await readHeaders(path, reader)) ?? {};
 }
 
 /** Gives the picture the crop, pixel shape, stereo mode and projection that its container states. */

@@ -178,7 +178,7 @@ function labels(stream: ListedStream, record: MediaInfoTrack | undefined): z.out
   const isHandler = /handler|^Core Media|^ISO Media|^(Sound|Video)Handle|^GPAC|^Bento4/i.test(named ?? "");
   return {
     index: stream.index,
-    codec: stream.codec,
+    codec: stream.storedAs ?? stream.codec,
     language: languageTag(textIn(record, "Language")) ?? languageTag(stream.language),
     title: stream.metadata.title ?? stream.metadata.name ?? (isHandler ? undefined : named),
     isDefault: stream.dispositions.includes("default"),

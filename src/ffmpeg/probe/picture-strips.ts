@@ -1,7 +1,7 @@
 import { ReelpackError } from "../../core/errors.ts";
 import { type FieldVerdict, judgeFields } from "../../media/fields.ts";
 import type { ListedStream } from "../listing.ts";
-import { type LogLine, MOST_LOG_TRIES } from "../log.ts";
+import { type LogLine, untilLogIsWhole } from "../log.ts";
 import { WITHOUT_STEREO_MARK } from "../pictures/restore-frames.ts";
 import { type FfmpegContext, runFfmpeg } from "../run.ts";
 import { FROM_FIRST_KEYFRAME } from "../seek.ts";
@@ -34,10 +34,7 @@ export async function decodeSamples(
   stream: SampledStream,
   places: Places,
 ): Promise<{ firstLog: string; samples: PictureSample[] }> {
-  for (let tries = 1; ; tries++) {
-    const { isLogWhole, ...found } = await decodeOnce(context, input, stream, places);
-    if (isLogWhole || tries === MOST_LOG_TRIES) return found;
-  }
+  return untilLogIsWhole(context, "the video", () => decodeOnce(context, input, stream, places));
 }
 
 async function decodeOnce(

@@ -45,7 +45,7 @@ export async function readPicture(
   const first = describe(firstLog);
   if (!first) throw await undecodable(video, stream);
   const frames = samples.flatMap(({ log }) => describe(log) ?? []);
-  const isBroadcast = stream.codec === "mpeg2video" || (stream.codec === "h264" && BROADCAST_FORMATS.includes(format));
+  const isBroadcast = mayBeBroadcast(stream, format);
   const sampled = {
     ...usualFrame(first, frames),
     ...scanOf(first, [{ log: firstLog }, ...samples], isBroadcast),
@@ -62,6 +62,22 @@ export async function readPicture(
   };
   const scan = traced ?? (picture.changesShape || picture.missesColourChange ? await trace() : undefined);
   return withLayout(scan ? withFormatChanges(picture, scan, [first, ...frames]) : picture, layout, stream);
+}
+
+/** Describes a stream of which only `showinfo`'s log of one frame is known, as when it is live. */
+export function describeFirstFrame(
+  log: string,
+  stream: ListedStream,
+  format: string,
+  ffmpeg: Pick<Ffmpeg, "encoders">,
+): VideoStreamInfo | undefined {
+  const first = describeFrame(log, stream, format, ffmpeg);
+  const isBroadcast = mayBeBroadcast(stream, format);
+  return first && { ...first, ...scanOf(first, [{ log }], isBroadcast), ...colourChanges([log], [first], isBroadcast) };
+}
+
+function mayBeBroadcast({ codec }: ListedStream, format: string): boolean {
+  return codec === "mpeg2video" || (codec === "h264" && BROADCAST_FORMATS.includes(format));
 }
 
 /** Takes the size, shape and colours that most samples have. The first frame settles a tie. */

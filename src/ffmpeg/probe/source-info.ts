@@ -7,13 +7,13 @@ import { type Warning, warnInto, warningSchema } from "../../core/warnings.ts";
 import { readEvents, timelineEventSchema } from "../../media/events/read-file.ts";
 import { hasPulldown } from "../../media/frame-rate.ts";
 import { type StreamTiming, timingSchema } from "../../media/timing.ts";
+import { canDecode, formatName, undecodableSound } from "../audio/decodable.ts";
 import { measureAudio } from "../audio/measure.ts";
 import { captionBlocksFor, hasCaptionData } from "../captions/detect.ts";
 import { damageError, findDamage } from "../damage/file.ts";
 import type { Ffmpeg } from "../find.ts";
-import { inputArgs } from "../input.ts";
-import { type ListedStream, type Listing, listStreams, mainVideo } from "../listing.ts";
-import { type FfmpegContext, runFfmpeg } from "../run.ts";
+import { type Listing, listStreams, mainVideo, warnOfOtherVideos } from "../listing.ts";
+import type { FfmpegContext } from "../run.ts";
 import { seekAccuracy } from "../seek.ts";
 import { mayChangeHeaders } from "./headers.ts";
 import { describeMedia, mediaSchema } from "./media.ts";
@@ -33,6 +33,8 @@ export const sourceInfoSchema = z.object({
   video: z.object({ picture: videoStreamInfoSchema, timing: timingSchema }).optional(),
   /** Lists the tracks that decode. `place` is the index in `media.audio`. */
   audio: z.array(z.object({ place: z.int(), timing: timingSchema })),
+  /** The format of a track that ffmpeg cannot decode. */
+  lostSound: z.string().optional(),
   /** The ad breaks and ID3 tags of a transport stream, on the clock of the timings. */
   events: z.array(timelineEventSchema).optional(),
   damage: z.string().optional(),
@@ -45,7 +47,6 @@ export type SourceInfo = z.output<typeof sourceInfoSchema>;
 type Context = FfmpegContext & { ffmpeg: Ffmpeg };
 
 const RAW_VIDEO = ["h264", "hevc", "vvc", "mpegvideo", "m4v", "vc1", "obu", "av1"];
-const ALWAYS_DECODABLE = /^(aac (LC|HE-AAC)|(mp[23]|e?ac3|opus|vorbis|flac|alac|pcm_\w+) )/;
 
 /** Returns the measurements and the file that they describe: `path`, or a copy in `folder` with its clock repaired. */
 export async function readSourceInfo(
@@ -56,7 +57,8 @@ export async function readSourceInfo(
   const { size } = await checkFile(path, name);
   const finished = new AbortController();
   const signal = context.signal ? AbortSignal.any([context.signal, finished.signal]) : finished.signal;
-  const shared = { ...context, signal };
+  const repairs: Warning[] = [];
+  const shared = { ...context, signal, warn: warnInto(repairs) };
   try {
     const record = readMediaInfo(path, shared);
     const listing = await listMedia(shared, path, name);
@@ -66,7 +68,6 @@ export async function readSourceInfo(
     const mediaInfo = await record;
     throwIfAborted(signal);
     let { damage, warning: cut } = findDamage(listing, read.scan, mediaInfo);
-    const repairs: Warning[] = [];
     let retime: Parameters<typeof readEvents>[1]["retime"];
     if (hasBrokenClock(listing, read.scan)) {
       // Where one recording ends and the next begins, the packet counters jump too, with nothing lost.
@@ -78,8 +79,9 @@ export async function readSourceInfo(
       cut = undefined;
       read = await readStreams(shared, repaired, name, await listStreams(shared, repaired, name));
     }
-    const { scan, video, audio, clock, warnings } = read;
+    const { scan, video, audio, lostSound, clock, warnings } = read;
     if (!video && audio.length === 0) {
+      if (lostSound) throw undecodableSound(name, lostSound);
       if (damage) throw damageError(name, damage);
       throw new ReelpackError(
         "input-not-media",
@@ -97,8 +99,8 @@ export async function readSourceInfo(
     media.hasCaptions = await captions;
     if (cut) repairs.push({ code: "source-damaged", message: cut });
     const { startSeconds } = listing;
-    const events = await readEvents(path, { startSeconds, retime, signal, warn: warnInto(repairs) });
-    const info = { media, clock, video, audio, events, damage, warnings: [...repairs, ...warnings] };
+    const events = await readEvents(path, { startSeconds, retime, signal, warn: shared.warn });
+    const info = { media, clock, video, audio, lostSound, events, damage, warnings: [...repairs, ...warnings] };
     return { info, path: read.path };
   } finally {
     finished.abort();
@@ -122,26 +124,25 @@ async function readStreams(context: Context, path: string, name: string, listing
   ]);
 
   const warnings: Warning[] = [];
-  if (stream?.dolbyVisionProfile === 5) {
-    warnings.push({
-      code: "colours-uncertain",
-      message:
-        "The video is Dolby Vision profile 5, whose colours come out wrong without Dolby's own decoding. Export it as HDR10, HLG or SDR.",
-    });
-  }
-  const audio = audioStreams.flatMap(({ index, codec }, position) => {
-    const timing = scan.streams.get(index);
+  const warn = warnInto(warnings);
+  warnOfOtherVideos(listing, name, warn);
+  let lostSound: string | undefined;
+  const audio = audioStreams.flatMap((audioStream, position) => {
+    const timing = scan.streams.get(audioStream.index);
     if (timing && decodable[position]) return [{ place: position, timing }];
-    warnings.push({
-      code: "track-left-out",
-      message: `Audio track ${position + 1} (${codec}) is left out: ${decodable[position] ? "it is empty" : "ffmpeg cannot decode it"}.`,
-    });
+    // A broadcast may list tracks that it has no packets of. Those of a format that ffmpeg lacks may not be found either.
+    const isEmpty = decodable[position] || (!timing && !audioStream.sampleRate);
+    if (!isEmpty) lostSound ??= formatName(audioStream);
+    warn(
+      "track-left-out",
+      `Audio track ${position + 1} (${formatName(audioStream)}) is left out: ${isEmpty ? "it is empty" : "ffmpeg cannot decode it"}.`,
+    );
     return [];
   });
   const timing = stream && scan.streams.get(stream.index);
   if (stream && !timing) throw damageError(name, "its video has no keyframe");
   const video = picture && timing ? { picture: withPulldown(picture, timing), timing } : undefined;
-  return { path, listing, scan, video, audio, audioFindings, warnings, clock: clockOf(listing, scan) };
+  return { path, listing, scan, video, audio, lostSound, audioFindings, warnings, clock: clockOf(listing, scan) };
 }
 
 function withPulldown(picture: VideoStreamInfo, timing: StreamTiming): VideoStreamInfo {
@@ -150,20 +151,4 @@ function withPulldown(picture: VideoStreamInfo, timing: StreamTiming): VideoStre
 
 function clockOf({ format }: Listing, scan: PacketScan): SourceInfo["clock"] {
   return scan.runsBackwards || RAW_VIDEO.includes(format) ? "renumbered" : seekAccuracy(format);
-}
-
-async function canDecode(
-  context: Context,
-  path: string,
-  { index, codec, profile, channels }: ListedStream,
-): Promise<boolean> {
-  if (codec === "none" || !channels) return false;
-  if (ALWAYS_DECODABLE.test(`${codec} ${profile}`)) return true;
-  try {
-    const output = ["-map", `0:${index}`, "-frames:a", "1", "-f", "u8", "pipe:1"];
-    return (await runFfmpeg(context, [...inputArgs(path), ...output])).length > 0;
-  } catch {
-    throwIfAborted(context.signal);
-    return false;
-  }
 }

@@ -64,6 +64,8 @@ export const videoStreamInfoSchema = z.object({
     .optional(),
   /** This is set for VP8 and VP9 with alpha, which only libvpx decodes. */
   alphaDecoder: z.enum(["libvpx", "libvpx-vp9"]).optional(),
+  /** The frames are in Dolby Vision's own colours, which no tag describes. */
+  isDolbyOnly: z.boolean().optional(),
   isFullRange: z.boolean(),
   colour: colourSchema,
   /** The HDR10 metadata is in the form that x265 takes. */
@@ -120,6 +122,7 @@ export function describeFrame(
     seeksEarly: format !== "mov",
     interlacing: /^[TB]$/.test(field("i")) || flagsFrames ? "flagged" : stated,
     alphaDecoder: alphaDecoderOf(stream, ffmpeg),
+    isDolbyOnly: stream.isDolbyOnly || undefined,
     isFullRange: field("color_range") === "pc" || pixelFormat.startsWith("yuvj"),
     colour: resolveColour(tags, pixelFormat, Math.max(width, height), Math.min(width, height)),
     ...hdrMetadata(log),

@@ -1,9 +1,9 @@
 import { createReadStream, createWriteStream } from "node:fs";
-import { open } from "node:fs/promises";
 import { pipeline } from "node:stream/promises";
 import { z } from "zod";
 import { ReelpackError, throwIfAborted, writeError } from "../../core/errors.ts";
 import { checkFile } from "../../core/files/check-file.ts";
+import { readRange } from "../../core/files/read-range.ts";
 import { words } from "../../core/message.ts";
 import type { Warn } from "../../core/warnings.ts";
 import { packetStride } from "../../media/containers/headers/ts-packets.ts";
@@ -51,24 +51,20 @@ export async function selectProgram(
   choice: Choice,
 ): Promise<{ path: string; program?: number }> {
   await checkFile(path, name);
-  const stride = packetStride(await readHead(path, SNIFFED_BYTES));
-  const hasSeveral = stride && programsIn(await readHead(path, HEAD_BYTES), stride).size > 1;
+  const stride = packetStride(await readRange(path, 0, SNIFFED_BYTES));
+  const hasSeveral = stride && programsIn(await readRange(path, 0, HEAD_BYTES), stride).size > 1;
   if (!hasSeveral && choice.program === undefined) return { path };
 
   const listing = await listStreams(context, path, name);
-  const programs = programsOf(listing);
-  const chosen = chooseProgram(listing, programs, name, choice.program);
-  const own = listing.streams.filter(({ index }) => chosen?.streams.includes(index));
-  if (!chosen || !stride || listing.streams.every((stream) => own.includes(stream) || !isMedia(stream)))
+  const hasVideo = (program: Program) =>
+    listing.streams.some(({ index, width }) => width && program.streams.includes(index));
+  const programs = programsOf(listing).map((program) => ({ ...program, hasVideo: hasVideo(program) }));
+  const chosen = chooseProgram(programs, name, choice.program, choice.warn);
+  const kept = listing.streams.filter(({ index }) => chosen?.streams.includes(index));
+  if (!chosen || !stride || listing.streams.every((stream) => kept.includes(stream) || !isMedia(stream)))
     return { path };
-  if (choice.program === undefined && programs.length > 1) {
-    choice.warn(
-      "program-chosen",
-      `${name} holds ${programs.length} programmes: ${describe(programs)}. Programme ${chosen.number} is used. Choose another with --program.`,
-    );
-  }
   const copy = await choice.copyPath();
-  const wanted = { number: chosen.number, pids: own.flatMap(({ id }) => id ?? []) };
+  const wanted = { number: chosen.number, pids: kept.flatMap(({ id }) => id ?? []) };
   const packets = keepProgram(createReadStream(path, { highWaterMark: 2 ** 20 }), stride, wanted);
   await pipeline(packets, createWriteStream(copy), { signal: context.signal }).catch((error: unknown) => {
     throwIfAborted(context.signal);
@@ -77,27 +73,30 @@ export async function selectProgram(
   return { path: copy, program: chosen.number };
 }
 
-function chooseProgram({ streams }: Listing, programs: Program[], name: string, wanted?: number): Program | undefined {
-  const hasVideo = (program: Program) => streams.some(({ index, width }) => width && program.streams.includes(index));
-  if (wanted === undefined) return programs.find(hasVideo) ?? programs[0];
+/** The programme that is asked for, or else the first with video. */
+export function chooseProgram<Found extends { number: number; name?: string; hasVideo: boolean }>(
+  programs: readonly Found[],
+  name: string,
+  wanted: number | undefined,
+  warn: Warn,
+): Found | undefined {
+  if (wanted === undefined) {
+    const chosen = programs.find(({ hasVideo }) => hasVideo) ?? programs[0];
+    if (chosen && programs.length > 1)
+      warn(
+        "program-chosen",
+        `${name} holds ${programs.length} programmes: ${describe(programs)}. Programme ${chosen.number} is used. Choose another with --program.`,
+      );
+    return chosen;
+  }
   const found = programs.find(({ number }) => number === wanted);
   if (found) return found;
   const remedy = programs.length
     ? words`Give --program one of: ${describe(programs)}`
     : words`Only transport streams have programmes: leave out --program`;
-  throw new ReelpackError("invalid-options", `${name} has no programme ${wanted}. ${remedy}.`);
+  throw new ReelpackError("invalid-options", words`${name} has no programme ${wanted}. ${remedy}.`);
 }
 
-function describe(programs: readonly Program[]): string {
+function describe(programs: readonly Omit<Program, "streams">[]): string {
   return programs.map(({ number, name }) => (name ? `${number} (${name})` : number)).join(", ");
-}
-
-async function readHead(path: string, bytes: number): Promise<Buffer> {
-  const file = await open(path);
-  try {
-    const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(bytes), 0, bytes, 0);
-    return buffer.subarray(0, bytesRead);
-  } finally {
-    await file.close();
-  }
 }

@@ -11,7 +11,7 @@ export const COUNTER_CYCLE = 16;
 const PAYLOAD_BYTES = 184;
 const PAT_PID = 0;
 const PMT_PID = 0x1000;
-const MEDIA_PID = 0x100;
+export const MEDIA_PID = 0x100;
 const PROGRAM_NUMBER = 1;
 const HAS_PAYLOAD = 0x10;
 const HAS_ADAPTATION = 0x20;
@@ -34,10 +34,10 @@ export function wrapped(ticks: number): number {
 }
 
 /** Writes the PAT and the PMT, in one packet each. */
-export function programTables(streamType: number, counter: number): Uint8Array {
+export function programTables(streamType: number, counter: number, descriptors: Iterable<number> = []): Uint8Array {
   const pid = (value: number): number[] => uint(2, 0xe000 | value);
-  const noDescriptors = [0xf0, 0];
-  const stream = [streamType, ...pid(MEDIA_PID), ...noDescriptors];
+  const [noDescriptors, described] = [[0xf0, 0], [...descriptors]];
+  const stream = [streamType, ...pid(MEDIA_PID), ...uint(2, 0xf000 | described.length), ...described];
   return concat([
     tablePacket(PAT_PID, 0, counter, [...uint(2, PROGRAM_NUMBER), ...pid(PMT_PID)]),
     tablePacket(PMT_PID, 2, counter, [...pid(MEDIA_PID), ...noDescriptors, ...stream]),

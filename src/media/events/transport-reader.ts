@@ -2,7 +2,14 @@ import { ReelpackError } from "../../core/errors.ts";
 import type { Warn } from "../../core/warnings.ts";
 import { concat } from "../containers/bytes.ts";
 import { id3Bytes } from "../containers/headers/id3.ts";
-import { programStreams, readPesHeader, tableRows, unwrapped } from "../containers/headers/mpeg-ts.ts";
+import {
+  AUDIO_TYPES,
+  programStreams,
+  readPesHeader,
+  tableRows,
+  unwrapped,
+  VIDEO_TYPES,
+} from "../containers/headers/mpeg-ts.ts";
 import { packetPid, payloadStart, SectionReader, splitPackets, startsUnit } from "../containers/headers/ts-packets.ts";
 import { crc32, PACKET_BYTES, SYNC_BYTE, TS_TIMESCALE, wrapped } from "../containers/transport-packets.ts";
 import { EVENT_LIMITS } from "./limits.ts";
@@ -31,8 +38,6 @@ const PMT_TABLE = 2;
 const SCTE35_TYPE = 0x86;
 const METADATA_TYPE = 0x15;
 const PRIVATE_TYPE = 0x06;
-const VIDEO_TYPES = [0x01, 0x02, 0x10, 0x1b, 0x24, 0x33, 0xea];
-const AUDIO_TYPES = [0x03, 0x04, 0x0f, 0x11, 0x81, 0x87];
 /** ffmpeg takes a time that lies further than this before the start of a file for one after a wrap. */
 const EARLIEST_SECONDS = 60;
 const STEP_BACK_TICKS = TS_TIMESCALE / 2;

@@ -29,10 +29,10 @@ export class CaptionField {
     }
   }
 
-  /** Ends what is still on the screen, and returns the cues of each channel. */
-  finish(endSeconds: number): Cue[][] {
-    this.#parser.cueSplitAtTime(endSeconds);
-    return this.#channels.map(({ cues }) => cues.filter((cue) => cue.endSeconds > cue.startSeconds));
+  /** Gives each channel's cues since the last call. What is on the screen is cut at `seconds`, and goes on from there. */
+  take(seconds: number): Cue[][] {
+    this.#parser.cueSplitAtTime(seconds);
+    return this.#channels.map(({ cues }) => cues.splice(0).filter((cue) => cue.endSeconds > cue.startSeconds));
   }
 }
 

@@ -3,6 +3,7 @@ import { readTextFile } from "../../core/text/read-text.ts";
 import type { Warn } from "../../core/warnings.ts";
 import type { Cue } from "./cue.ts";
 import { MAX_SUBTITLE_BYTES, parseSubtitleFile } from "./parse.ts";
+import { isTelemetry } from "./telemetry.ts";
 
 export type { Cue };
 
@@ -29,4 +30,9 @@ export async function readSubtitleFile(path: string, options: SubtitleFileOption
   const cues = await parseSubtitleFile(text, `the ${what} ${name}`, options);
   if (cues.length === 0) options.onWarning("track-empty", `The ${what} ${name} has no text to show.`);
   return cues;
+}
+
+/** Whether a file is a camera's log, which a drone saves beside its video. One that cannot be read fails where it is used. */
+export async function isTelemetryFile(path: string): Promise<boolean> {
+  return isTelemetry(await readSubtitleFile(path, { onWarning: () => {} }).catch(() => []));
 }

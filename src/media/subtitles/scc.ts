@@ -24,6 +24,8 @@ export function parseScc(text: string): ParsedCues {
       field.add(frame++ * FRAME_SECONDS, value >> 8, value & 0xff);
     }
   }
-  const [cues = [], ...others] = field.finish(frame * FRAME_SECONDS + OPEN_CUE_SECONDS).filter((own) => own.length > 0);
+  const [cues = [], ...others] = field
+    .take(frame * FRAME_SECONDS + OPEN_CUE_SECONDS)
+    .filter((channel) => channel.length > 0);
   return { cues, badLines, leftOut: others.length > 0 ? "its second channel, CC2" : undefined };
 }

@@ -115,7 +115,7 @@ test("roll-up captions give a cue for each line, without the programme data betw
   const programme = [[0x01, 0x03], ...letters("TITLE"), [0x0f, 0x10]];
   const pairs = [ROLL_UP, BOTTOM_ROW, ...letters("ONE 1!"), ...programme, NEW_LINE, ...letters("TWO"), ERASE];
   for (const [seconds, pair] of pairs.entries()) field.add(seconds, ...pair);
-  expect(field.finish(20).map(brief)).toEqual([
+  expect(field.take(20).map(brief)).toEqual([
     [
       [2, 10, "ONE 1!"],
       [10, 13, "ONE 1!\nTWO"],
@@ -132,7 +132,7 @@ test("any bytes of caption data give cues that end after they start", () => {
         const pairs = captionPairs(Buffer.from([...Buffer.from("GA94\x03\x1f"), ...bytes]), true);
         for (const [, ...pair] of pairs) field.add(seconds, ...pair);
       }
-      for (const cue of field.finish(packets.length).flat()) expect(cue.endSeconds).toBeGreaterThan(cue.startSeconds);
+      for (const cue of field.take(packets.length).flat()) expect(cue.endSeconds).toBeGreaterThan(cue.startSeconds);
     }),
     { seed: 608, numRuns: 30 },
   );

@@ -103,7 +103,7 @@ test.each([
   expectColours(await colours(top, QUARTERS), [RED, GREEN, BLACK, BLACK], 12);
 });
 
-test("Dolby Vision with no base layer is warned of", async () => {
+test("Dolby Vision with no base layer is refused where it cannot be converted", async () => {
   const bytes = readFileSync(await made("upright.mp4", [...quarters(), ...H264]));
   const warningsFor = async (profile) => {
     const input = join(scratch(), "dolby.mp4");
@@ -115,7 +115,7 @@ test("Dolby Vision with no base layer is warned of", async () => {
     writeFileSync(input, bytes);
     return (await packaged(input)).warnings;
   };
-  expect(await warningsFor(5)).toEqual([expect.stringContaining("Dolby Vision profile 5")]);
+  await expect(warningsFor(5)).rejects.toMatchObject({ code: "unsupported" });
   expect(await warningsFor(8)).toEqual([]);
 });
 

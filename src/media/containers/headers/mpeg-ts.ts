@@ -4,6 +4,8 @@ import { ByteReader } from "../bytes.ts";
 
 /** These stream types are Apple's, for media that is encrypted with SAMPLE-AES. */
 export const SAMPLE_AES_TYPES = [0xdb, 0xc1, 0xc2, 0xcf];
+export const VIDEO_TYPES = [0x01, 0x02, 0x10, 0x1b, 0x24, 0x33, 0xea];
+export const AUDIO_TYPES = [0x03, 0x04, 0x0f, 0x11, 0x81, 0x87];
 const WRAP_TICKS = 2 ** 33;
 const TIME_STAMP_OWNER = "com.apple.streaming.transportStreamTimestamp\0";
 

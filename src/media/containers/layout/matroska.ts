@@ -14,6 +14,7 @@ const ID = {
   segment: 0x18538067,
   tracks: 0x1654ae6b,
   trackEntry: 0xae,
+  codecId: 0x86,
   video: 0xe0,
   stereoMode: 0x53b8,
   cropBottom: 0x54aa,
@@ -40,22 +41,17 @@ const UNKNOWN_UNIT = 4;
 const MOST_ELEMENTS = 20_000;
 const LARGEST_VALUE_BYTES = 1 << 20;
 
+/** Reads the codec ID of each track of a Matroska file. */
+export async function readCodecIds(read: ReadAt): Promise<(string | undefined)[]> {
+  const ids = (await trackEntries(read)).map(async (entry) => (await valuesIn(read, entry)).get(ID.codecId));
+  return (await Promise.all(ids)).map((id) => id?.toString("latin1").split("\0")[0]);
+}
+
 /** Reads the layout of a Matroska or WebM file's track, counted from 0. */
 export async function readMatroskaLayout(read: ReadAt, track: number): Promise<PictureLayout> {
-  const inside = async (outer: Element | undefined, until?: number): Promise<Element[]> =>
-    outer ? listElements(read, outer.start, outer.end, until) : [];
-  const child = async (outer: Element | undefined, id: number): Promise<Element | undefined> =>
-    (await inside(outer, id)).find((element) => element.id === id);
-  const valuesIn = async (outer: Element | undefined): Promise<Map<number, Buffer>> => {
-    const values = new Map<number, Buffer>();
-    for (const { id, start, end } of (await inside(outer)).slice(0, 64))
-      values.set(id, await read(start, Math.min(end - start, LARGEST_VALUE_BYTES)));
-    return values;
-  };
-
-  const tracks = await child(await child({ id: 0, start: 0, end: Infinity }, ID.segment), ID.tracks);
-  const video = await child((await inside(tracks)).filter(({ id }) => id === ID.trackEntry)[track], ID.video);
-  const [values, mapping] = [await valuesIn(video), await valuesIn(await child(video, ID.projection))];
+  const video = await child(read, (await trackEntries(read))[track], ID.video);
+  const values = await valuesIn(read, video);
+  const mapping = await valuesIn(read, await child(read, video, ID.projection));
   const value = (id: number): number => unsigned(values.get(id));
   const crop = {
     top: value(ID.cropTop),
@@ -74,7 +70,24 @@ export async function readMatroskaLayout(read: ReadAt, track: number): Promise<P
   };
 }
 
-async function listElements(read: ReadAt, from: number, to: number, until?: number): Promise<Element[]> {
+async function trackEntries(read: ReadAt): Promise<Element[]> {
+  const tracks = await child(read, await child(read, { id: 0, start: 0, end: Infinity }, ID.segment), ID.tracks);
+  return (await inside(read, tracks)).filter(({ id }) => id === ID.trackEntry);
+}
+
+async function child(read: ReadAt, outer: Element | undefined, id: number): Promise<Element | undefined> {
+  return (await inside(read, outer, id)).find((element) => element.id === id);
+}
+
+async function valuesIn(read: ReadAt, outer: Element | undefined): Promise<Map<number, Buffer>> {
+  const values = new Map<number, Buffer>();
+  for (const { id, start, end } of (await inside(read, outer)).slice(0, 64))
+    values.set(id, await read(start, Math.min(end - start, LARGEST_VALUE_BYTES)));
+  return values;
+}
+
+async function inside(read: ReadAt, outer: Element | undefined, until?: number): Promise<Element[]> {
+  const { start: from = 0, end: to = 0 } = outer ?? {};
   const elements: Element[] = [];
   for (let at = from; at < to && at < Number.MAX_SAFE_INTEGER && elements.length < MOST_ELEMENTS; ) {
     const element = readElement(await read(at, LONGEST_HEADER), at);

@@ -1,37 +1,19 @@
 import type { Size } from "../../sizes.ts";
-import { BOX_HEADER_BYTES, readBoxHeader } from "../boxes.ts";
 import { ByteReader } from "../bytes.ts";
 import { FIELD_BYTES } from "../entry-box.ts";
+import { FileBoxes, named } from "./file-boxes.ts";
 import type { Edges, PictureLayout, ReadAt } from "./layout.ts";
 import { projectionOf, readSphericalBox, readStereoBox } from "./spherical.ts";
 
-/** Where a box's body lies in the file. */
-interface Extent {
-  type: string;
-  start: number;
-  end: number;
-}
-
-const MOST_BOXES = 512;
-const LARGEST_BODY_BYTES = 1 << 20;
-const STSD_FIELD_BYTES = 8;
-
-/** Reads the layout of an MP4 or QuickTime file's track, counted from 0. It skips the sample tables, which are large. */
+/** Reads the layout of an MP4 or QuickTime file's track, counted from 0. */
 export async function readMp4Layout(read: ReadAt, track: number, stored: Size): Promise<PictureLayout> {
-  const inside = async (outer: Extent | undefined, skip = 0, until?: string): Promise<Extent[]> =>
-    outer ? listBoxes(read, outer.start + skip, outer.end, until) : [];
-  const named = (boxes: Extent[], name: string): Extent | undefined => boxes.find(({ type }) => type === name);
-  const bodyOf = async (found: Extent | undefined): Promise<Buffer | undefined> =>
-    found && read(found.start, Math.min(found.end - found.start, LARGEST_BODY_BYTES));
-
-  const moov = named(await listBoxes(read, 0, Infinity, "moov"), "moov");
-  const trak = await inside((await inside(moov)).filter(({ type }) => type === "trak")[track]);
-  let outer = named(trak, "mdia");
-  for (const type of ["minf", "stbl", "stsd"]) outer = named(await inside(outer, 0, type), type);
-  const entry = await inside((await inside(outer, STSD_FIELD_BYTES))[0], FIELD_BYTES.video);
+  const boxes = new FileBoxes(read);
+  const moov = await boxes.inside(named(await boxes.top("moov"), "moov"));
+  const trak = await boxes.inside(moov.filter(({ type }) => type === "trak")[track]);
+  const entry = await boxes.inside(await boxes.entryOf(trak), FIELD_BYTES.video);
   const [tkhd, uuid, clap, pasp, st3d, sv3d] = await Promise.all([
-    ...["tkhd", "uuid"].map((type) => bodyOf(named(trak, type))),
-    ...["clap", "pasp", "st3d", "sv3d"].map((type) => bodyOf(named(entry, type))),
+    ...["tkhd", "uuid"].map((type) => boxes.body(named(trak, type))),
+    ...["clap", "pasp", "st3d", "sv3d"].map((type) => boxes.body(named(entry, type))),
   ]);
   const older = readSphericalXml(uuid?.toString() ?? "");
   return {
@@ -41,21 +23,6 @@ export async function readMp4Layout(read: ReadAt, track: number, stored: Size): 
     stereo: st3d ? readStereoBox(st3d) : older.stereo,
     projection: sv3d ? readSphericalBox(sv3d) : older.projection,
   };
-}
-
-async function listBoxes(read: ReadAt, from: number, to: number, until?: string): Promise<Extent[]> {
-  const boxes: Extent[] = [];
-  for (let at = from; at + 8 <= to && boxes.length < MOST_BOXES; ) {
-    const header = await read(at, 16);
-    if (header.length < BOX_HEADER_BYTES) break;
-    const { type, headerBytes, size } = readBoxHeader(header, to - at);
-    const found = { type, start: at + headerBytes, end: at + size };
-    if (found.end < found.start) break;
-    boxes.push(found);
-    if (found.type === until || found.end > Number.MAX_SAFE_INTEGER) break;
-    at = found.end;
-  }
-  return boxes;
 }
 
 function ratio(bytes: Uint8Array): number | undefined {
