@@ -4,6 +4,7 @@ import type { ListedSegment, ListedStream } from "./stream.ts";
 
 /** Manifests round their times, commonly to the millisecond. */
 export const ROUNDING_SECONDS = 0.002;
+const REORDERED_FRAMES = 4;
 
 /** Returns the span that gives a segment its times: the video, or else the audio. */
 export function mainSpan(spans: readonly Span[]): Span | undefined {
@@ -122,7 +123,10 @@ export class TimelineCheck {
     if (isLast && error > 0 && listed.seconds <= longest + allowed) return;
     if (Math.abs(error) > allowed) {
       const message = `The manifest says it lasts ${secondsText(listed.seconds)}, but it lasts ${secondsText(main.seconds)}.`;
-      this.#findings.fault("duration", where, message);
+      // Where segments may end between keyframes, reordered frames leave their lengths open to opinion.
+      const isTolerated = this.#stream.mayDepend && Math.abs(error) <= REORDERED_FRAMES * main.longestFrame;
+      if (isTolerated) this.#findings.warn("duration", where, message, "a few frames off");
+      else this.#findings.fault("duration", where, message);
       return;
     }
     // A timeline's start times already show any drift, and a guessed duration must not add up.
