@@ -1,4 +1,5 @@
 import { basename } from "node:path";
+import { inputName } from "../core/files/named-file.ts";
 import { publicOptions } from "../core/options/settings.ts";
 import type { TrackRole } from "../core/text/track-labels.ts";
 import { VERSION } from "../core/version.ts";
@@ -103,7 +104,7 @@ export function analyse(period: Period, facts: AnalysisFacts, context: PipelineC
   const paths = [
     facts.sourceName,
     ...[...(context.settings.subtitle ?? []), ...(context.settings.audio ?? [])].map(({ path }) =>
-      nameInWarnings(path),
+      nameInWarnings(inputName(path)),
     ),
   ];
   const withoutPaths = (warning: string): string =>

@@ -1,6 +1,7 @@
-import { randomUUID } from "node:crypto";
+import { createHash, randomUUID } from "node:crypto";
 import { existsSync } from "node:fs";
 import { fileFingerprint } from "../core/files/fingerprint.ts";
+import { inputName, NamedFile } from "../core/files/named-file.ts";
 import { keyOf } from "../core/hash.ts";
 import { withKeyNumber } from "../core/key-file.ts";
 import { destinationOptions } from "../core/options/destination.ts";
@@ -44,7 +45,7 @@ export async function fingerprinter(
   // A track's language can come from its file's name, so the name counts and the folder does not.
   const tracks = await Promise.all(
     [...audio, ...subtitle].map(async (track) => [
-      { ...track, path: track.path.split(/[/\\]/).at(-1) },
+      { ...track, path: inputName(track.path).split(/[/\\]/).at(-1) },
       await contentOf(track.path),
     ]),
   );
@@ -64,7 +65,13 @@ export async function fingerprinter(
 }
 
 /** An address stands for its content. A pipe or an unreadable file matches nothing, and is left to the job to read. */
-async function contentOf(path: string): Promise<string> {
+async function contentOf(path: string | Blob | NamedFile): Promise<string> {
+  if (path instanceof NamedFile) return contentOf(path.path);
+  if (path instanceof Blob) {
+    const hash = createHash("sha256");
+    for await (const piece of path.stream()) hash.update(piece);
+    return hash.digest("hex");
+  }
   const local = localPath(path);
   if (local === undefined) return path === "-" ? randomUUID() : path;
   return fileFingerprint(local).catch(() => randomUUID());

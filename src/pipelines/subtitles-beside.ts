@@ -18,7 +18,7 @@ export async function withSubtitlesBeside(input: Input, context: PipelineContext
   const subtitle = await Promise.all(
     (settings.subtitle ?? beside.map((path) => ({ path }))).map(async (track) => ({
       ...track,
-      path: await reachablePath(track.path, work.tempFolder),
+      path: typeof track.path === "string" ? await reachablePath(track.path, work.tempFolder) : track.path,
     })),
   );
   return { ...context, settings: { ...settings, subtitle: subtitle.length > 0 ? subtitle : undefined } };

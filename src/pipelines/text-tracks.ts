@@ -1,5 +1,7 @@
+import { inputName } from "../core/files/named-file.ts";
 import { keyOf } from "../core/hash.ts";
 import { checkLimit, LIMITS } from "../core/limits.ts";
+import type { ExtraTrack } from "../core/options/tracks.ts";
 import { languageTag } from "../core/text/language.ts";
 import { labelsFromFileName } from "../core/text/track-labels.ts";
 import { clipChapters } from "../media/chapters.ts";
@@ -44,7 +46,7 @@ export async function readTextTracks(
   const captions = ofSource.filter(({ channel }) => channel);
   const tracks = ofSource.filter(({ channel }) => !channel);
   for (const { path, name, language: given, role, default: isChosen } of settings.subtitle ?? []) {
-    const named = labelsFromFileName(path);
+    const named = labelsFromFileName(inputName(path));
     const language = given ? languageTag(given) : named.language;
     const file = await fetchSubtitleFile(path, context);
     const cues = await readSubtitleFile(file.path, {
@@ -98,7 +100,7 @@ function emptyCause(cues: readonly Cue[], offsetSeconds: number, part: PackagedP
 }
 
 function fetchSubtitleFile(
-  path: string,
+  path: ExtraTrack["path"],
   { settings, work, signal }: PipelineContext,
 ): Promise<{ path: string; name: string }> {
   const maxSourceSize = Math.min(settings.maxSourceSize ?? Infinity, MAX_SUBTITLE_BYTES);

@@ -1,9 +1,16 @@
 import { z } from "zod";
+import { NamedFile } from "../files/named-file.ts";
 import { TRACK_ROLES, type TrackRole } from "../text/track-labels.ts";
 import { bitrate, list, numeric, option, repeatable } from "./parsing/values.ts";
 
+const fileObject = z.custom<Blob | NamedFile>(isFileObject, "expected a path, an address or a Blob");
+
+function isFileObject(value: unknown): value is Blob | NamedFile {
+  return value instanceof Blob || value instanceof NamedFile;
+}
+
 const trackFile = z.strictObject({
-  path: z.string().min(1),
+  path: z.union([z.string().min(1), fileObject]),
   language: z.string().optional(),
   role: z.enum(TRACK_ROLES).optional(),
   name: z.string().min(1).max(200).optional(),
@@ -26,7 +33,8 @@ function splitTrack(text: string): { path: string; language?: string; role?: str
 
 function extraTrack(roles: readonly [TrackRole, ...TrackRole[]]) {
   return z.preprocess(
-    (value: string | z.input<typeof trackFile>) => (typeof value === "string" ? splitTrack(value) : value),
+    (value: string | Blob | NamedFile | z.input<typeof trackFile>) =>
+      typeof value === "string" ? splitTrack(value) : isFileObject(value) ? { path: value } : value,
     trackFile.extend({ role: z.enum(roles).optional() }),
   );
 }

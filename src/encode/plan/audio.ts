@@ -1,3 +1,4 @@
+import { inputName } from "../../core/files/named-file.ts";
 import { keyOf } from "../../core/hash.ts";
 import type { EncodingSettings } from "../../core/options/encoding.ts";
 import { AUDIO_ROLES, type ExtraTrack, type TrackSettings } from "../../core/options/tracks.ts";
@@ -64,7 +65,7 @@ export function planAudio(
   const tracks = [...own.map((track) => placed(track, warn)), ...extra];
   const described = tracks.map(({ extraIndex, track, mix }) => {
     const given = extraAudio[extraIndex ?? -1];
-    const named = labelsFromFileName(given?.path ?? "");
+    const named = labelsFromFileName(inputName(given?.path ?? ""));
     const language = languageTag(given?.language) ?? mix.language ?? track.language ?? named.language;
     return {
       language,
