@@ -4,8 +4,8 @@
 import { NEARLY_SQUARE, type Size } from "../media/sizes.ts";
 import type { Ffmpeg } from "./find.ts";
 import type { ListedStream } from "./listing.ts";
+import { dolbyArgs, requireKnownColours } from "./pictures/dolby-vision.ts";
 import { ownAspectArgs } from "./pictures/frame-aspect.ts";
-import { requireKnownColours } from "./pictures/picture-choices.ts";
 import {
   type Colour,
   dynamicRange,
@@ -33,10 +33,11 @@ export interface NormalFormat extends Size {
 
 /** The input options that the stream needs. */
 export function decoderArgs(
-  picture: Pick<VideoStreamInfo, "stream" | "alphaDecoder" | "isRotated" | "needsOwnAspect">,
+  picture: Pick<VideoStreamInfo, "stream" | "alphaDecoder" | "isRotated" | "needsOwnAspect" | "dolbyVision">,
 ): string[] {
   const { stream, alphaDecoder, isRotated } = picture;
   return [
+    ...dolbyArgs(picture),
     ...(alphaDecoder ? [`-c:${stream}`, alphaDecoder] : []),
     ...(picture.needsOwnAspect ? ownAspectArgs(stream) : []),
     // A graph that is rebuilt for a new size loses its state. Rotation comes before our scaler, and needs the rebuild.

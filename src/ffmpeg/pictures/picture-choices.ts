@@ -1,8 +1,8 @@
-import { ReelpackError } from "../../core/errors.ts";
 import type { PictureSettings } from "../../core/options/picture.ts";
 import type { Warn } from "../../core/warnings.ts";
 import { cropped } from "../probe/geometry.ts";
 import type { VideoStreamInfo } from "../probe/video-stream-info.ts";
+import { requireKnownColours } from "./dolby-vision.ts";
 import { dynamicRange, pixelFormatOf } from "./picture-filters.ts";
 
 /**
@@ -37,14 +37,6 @@ export function withPictureChoices<Info extends { video?: { picture: VideoStream
     ...info,
     video: info.video && { ...info.video, picture: choosePicture(info.video.picture, settings, warn, keepsHdr) },
   };
-}
-
-/** Refuses pictures that would come out green and purple. A copy of the stream needs no such check. */
-export function requireKnownColours({ isDolbyOnly }: VideoStreamInfo): void {
-  if (!isDolbyOnly) return;
-  const message =
-    "The video is Dolby Vision with no HDR10, HLG or SDR layer (as in profile 5), and this ffmpeg cannot convert its colours. Export it in one of those formats.";
-  throw new ReelpackError("unsupported", message);
 }
 
 /** SDR parts would come out dimmer if they were made HDR and then tone-mapped with the rest. */

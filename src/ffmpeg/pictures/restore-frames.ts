@@ -1,6 +1,7 @@
 import { asFraction, chooseFrameRate, FILM_RATE, type FrameRate, playableRate } from "../../media/frame-rate.ts";
 import type { StreamTiming } from "../../media/timing.ts";
 import type { VideoStreamInfo } from "../probe/video-stream-info.ts";
+import { dolbyFilters } from "./dolby-vision.ts";
 import { during, oneColour, oneShape } from "./parts.ts";
 
 /** x264 would tell players to split a single view, and ffmpeg 9 fails on a frame that its container marks as well. */
@@ -20,7 +21,7 @@ export function restoreFrames(picture: VideoStreamInfo, firstSeconds = picture.f
   const { crop, interlacing, width, height } = picture;
   const stored = { width: crop?.fromWidth ?? width, height: crop?.fromHeight ?? height };
   const shift = firstSeconds - picture.firstSeconds;
-  const colours = oneColour(picture, stored, shift);
+  const colours = [...dolbyFilters(picture), ...oneColour(picture, stored, shift)];
   const filters = [...progressive(picture, Math.round(firstSeconds * 1e6), shift), ...oneShape(picture, stored, shift)];
   if (crop) {
     filters.push(`crop=${width}:${height}:${crop.x}:${crop.y}:exact=1`, `setsar=${picture.pixelAspect}:max=65535`);

@@ -1,7 +1,9 @@
 import { isFfmpegRefusal } from "../../core/errors.ts";
 import type { FieldOrder } from "../../media/fields.ts";
 import type { Ffmpeg } from "../find.ts";
+import { inputArgs } from "../input.ts";
 import type { ListedStream } from "../listing.ts";
+import { withDolbyConverted } from "../pictures/dolby-vision.ts";
 import { sameLight } from "../pictures/recolour.ts";
 import type { FfmpegContext } from "../run.ts";
 import { withFormatChanges } from "./format-changes.ts";
@@ -61,7 +63,8 @@ export async function readPicture(
     needsOwnAspect: (needsOwnAspect && sampled.changesShape) || undefined,
   };
   const scan = traced ?? (picture.changesShape || picture.missesColourChange ? await trace() : undefined);
-  return withLayout(scan ? withFormatChanges(picture, scan, [first, ...frames]) : picture, layout, stream);
+  const whole = withLayout(scan ? withFormatChanges(picture, scan, [first, ...frames]) : picture, layout, stream);
+  return withDolbyConverted(context, inputArgs(video.path), whole, firstLog);
 }
 
 /** Describes a stream of which only `showinfo`'s log of one frame is known, as when it is live. */

@@ -64,8 +64,8 @@ export const videoStreamInfoSchema = z.object({
     .optional(),
   /** This is set for VP8 and VP9 with alpha, which only libvpx decodes. */
   alphaDecoder: z.enum(["libvpx", "libvpx-vp9"]).optional(),
-  /** The frames are in Dolby Vision's own colours, which no tag describes. */
-  isDolbyOnly: z.boolean().optional(),
+  /** The frames are in Dolby Vision's own colours, which no tag describes. If they are converted, `colour` is the result's. */
+  dolbyVision: z.enum(["unconverted", "converted", "converted-on-device"]).optional(),
   isFullRange: z.boolean(),
   colour: colourSchema,
   /** The HDR10 metadata is in the form that x265 takes. */
@@ -122,7 +122,7 @@ export function describeFrame(
     seeksEarly: format !== "mov",
     interlacing: /^[TB]$/.test(field("i")) || flagsFrames ? "flagged" : stated,
     alphaDecoder: alphaDecoderOf(stream, ffmpeg),
-    isDolbyOnly: stream.isDolbyOnly || undefined,
+    dolbyVision: stream.isDolbyOnly ? "unconverted" : undefined,
     isFullRange: field("color_range") === "pc" || pixelFormat.startsWith("yuvj"),
     colour: resolveColour(tags, pixelFormat, Math.max(width, height), Math.min(width, height)),
     ...hdrMetadata(log),
