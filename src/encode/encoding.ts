@@ -8,7 +8,7 @@ import type { SampleRun } from "../media/containers/track.ts";
 import type { AudioTask } from "./plan/audio.ts";
 import { type Chunk, canSplit, chunksFor, dearestFirst, threadsFor } from "./plan/chunks.ts";
 import { videoTask } from "./plan/make-task.ts";
-import type { Plan } from "./plan/plan.ts";
+import type { Renditions } from "./plan/plan.ts";
 import type { Rung, VideoTask } from "./plan/task.ts";
 import { segmentCount } from "./plan/timeline.ts";
 import type { VideoPlan } from "./plan/video-plan.ts";
@@ -36,7 +36,7 @@ export interface EncodingResources {
 /** Encodes the segments of a plan that are not stored yet, and hands them out. One that is waited for goes first. */
 export class Encoding {
   readonly segments: SegmentIndex;
-  readonly #plan: Plan;
+  readonly #plan: Renditions;
   readonly #resources: EncodingResources;
   readonly #stop = new AbortController();
   readonly #signal: AbortSignal;
@@ -48,7 +48,7 @@ export class Encoding {
   readonly #meter: WorkMeter;
   #chunks: Chunk[] = [];
 
-  constructor(plan: Plan, segments: SegmentIndex, resources: EncodingResources) {
+  constructor(plan: Renditions, segments: SegmentIndex, resources: EncodingResources) {
     this.#plan = plan;
     this.segments = segments;
     this.#resources = resources;

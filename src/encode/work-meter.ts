@@ -1,5 +1,5 @@
 import { pixels } from "../media/sizes.ts";
-import type { Plan } from "./plan/plan.ts";
+import type { Renditions } from "./plan/plan.ts";
 import { frameCount, segmentCount } from "./plan/timeline.ts";
 import type { SegmentIndex, StoredRendition } from "./segment-index.ts";
 
@@ -15,13 +15,13 @@ export interface TaskMeter {
 
 /** How much of a plan is done: the stored segments, and the frames that running tasks are ahead of them. */
 export class WorkMeter {
-  readonly #plan: Plan;
+  readonly #plan: Renditions;
   readonly #segments: SegmentIndex;
   readonly #onProgress: (fraction: number) => void;
   readonly #weights: Map<string, number>;
   readonly #tasks = new Set<{ encoded: number; stored: number }>();
 
-  constructor(plan: Plan, segments: SegmentIndex, onProgress: (fraction: number) => void) {
+  constructor(plan: Renditions, segments: SegmentIndex, onProgress: (fraction: number) => void) {
     this.#plan = plan;
     this.#segments = segments;
     this.#onProgress = onProgress;

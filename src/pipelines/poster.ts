@@ -16,7 +16,8 @@ import type { PipelineContext, Tools } from "./context.ts";
 import { asJpeg, asSdr, drawJpegs, keyframesOf, type StillResources, type StillSource } from "./draw-stills.ts";
 import { printedTime } from "./packaged-part.ts";
 
-export type NamedFile = Pick<Source, "path" | "name">;
+/** An image file, or with `stream` the cover art in another file. */
+export type Image = Pick<Source, "path" | "name"> & { stream?: number };
 
 export const POSTER = "poster.jpg";
 
@@ -34,12 +35,11 @@ export async function readPoster(path: string, tools: Tools, { settings, work }:
 }
 
 /** Draws an image or a file's cover art anew, upright. The copy has none of its tags, which can say where it was taken. */
-export async function drawImage(tools: Tools, { path, name }: NamedFile): Promise<Uint8Array> {
+export async function drawImage(tools: Tools, { path, name, stream: wanted }: Image): Promise<Uint8Array> {
   const listing = await listStreams(tools, path, name).catch((error: unknown) => {
     if (!(error instanceof ReelpackError && error.code === "input-not-media")) throw error;
   });
-  const pictures = listing?.streams.filter(({ type }) => type === "video") ?? [];
-  const stream = pictures.find(({ metadata }) => metadata.comment === "Cover (front)") ?? pictures[0];
+  const stream = listing?.streams.find(({ type, index }) => type === "video" && index === (wanted ?? index));
   if (!listing || !stream?.width) {
     throw new ReelpackError("input-not-media", words`${name} is not an image. Give --poster a JPEG, PNG or WebP file.`);
   }

@@ -6,7 +6,7 @@ import { pixels, sizeWithin } from "../media/sizes.ts";
 import type { Extras, Packager } from "../packager/packager.ts";
 import type { PipelineContext, Tools } from "./context.ts";
 import { asJpeg, asSdr, drawJpegs, keyframesOf, type StillResources, type StillSource } from "./draw-stills.ts";
-import { choosePoster, drawFrame, drawImage, type NamedFile, POSTER, readPoster } from "./poster.ts";
+import { choosePoster, drawFrame, drawImage, type Image, POSTER, readPoster } from "./poster.ts";
 
 export { POSTER, type StillSource };
 
@@ -19,7 +19,7 @@ const MOST_TILES = 900;
 /** Draws the poster, and publishes the thumbnail sheets. `cover` is the file whose cover art stands in for video. */
 export async function makeStills(
   sources: readonly StillSource[],
-  resources: StillResources & { cover?: NamedFile },
+  resources: StillResources & { cover?: Image },
   packager: Packager,
   given: PipelineContext | PipelineContext["settings"],
 ): Promise<Pick<Extras, "thumbnails" | "poster" | "files">> {
@@ -55,7 +55,7 @@ export async function makeStills(
 }
 
 /** Broken cover art is no reason to refuse the audio. */
-function drawCover(tools: Tools, cover: NamedFile, { warn }: PipelineContext): Promise<Uint8Array | undefined> {
+function drawCover(tools: Tools, cover: Image, { warn }: PipelineContext): Promise<Uint8Array | undefined> {
   return drawImage(tools, cover).catch(() => {
     throwIfAborted(tools.signal);
     warn(

@@ -1,14 +1,14 @@
 import { ReelpackError } from "../core/errors.ts";
 import { checkLimit } from "../core/limits.ts";
 import { readTextFile } from "../core/text/read-text.ts";
-import { listStreams } from "../ffmpeg/listing.ts";
+import type { Media } from "../ffmpeg/probe/media.ts";
 import { parseChapterList } from "../media/chapter-list.ts";
 import { clipChapters } from "../media/chapters.ts";
 import type { Chapter } from "../media/presentation.ts";
 import { fetchExtraFile } from "../storage/sources/extra-sources.ts";
-import type { PipelineContext, Tools } from "./context.ts";
+import type { PipelineContext } from "./context.ts";
 import { describePart, type PackagedPart } from "./packaged-part.ts";
-import type { NamedFile } from "./poster.ts";
+import type { Image } from "./poster.ts";
 
 const MOST_CHAPTERS = 10_000;
 const MOST_CHAPTER_BYTES = 1024 * 1024;
@@ -39,11 +39,10 @@ export async function readChaptersFile(path: string, part: PackagedPart, context
 }
 
 /** An audio file's title tag and cover art, which stand in for a title and a poster that are not given. */
-export async function readAudioTags(tools: Tools, file: NamedFile): Promise<{ title?: string; cover?: NamedFile }> {
-  const { format, metadata, streams } = await listStreams(tools, file.path, file.name);
-  // Ogg keeps its tags with the stream. In other containers a stream's title is the name of the track.
-  const tags = format === "ogg" ? streams.find(({ type }) => type === "audio")?.metadata : metadata;
-  const title = [...(tags?.title ?? "").replace(/[\p{Cc}\s]+/gu, " ").trim()].slice(0, LONGEST_TITLE).join("");
-  const hasCover = streams.some(({ dispositions }) => dispositions.includes("attached pic"));
-  return { title: title || undefined, cover: hasCover ? file : undefined };
+export function audioTags(media: Pick<Media, "title" | "coverIndex">, file: Image): { title?: string; cover?: Image } {
+  const title = [...(media.title ?? "").replace(/[\p{Cc}\s]+/gu, " ").trim()].slice(0, LONGEST_TITLE).join("");
+  return {
+    title: title || undefined,
+    cover: media.coverIndex === undefined ? undefined : { path: file.path, name: file.name, stream: media.coverIndex },
+  };
 }

@@ -1,8 +1,10 @@
 import { z } from "zod";
 import type { PlayablePackage } from "../playable-package.ts";
+import { cueOptions } from "./cues.ts";
 import { destinationOptions } from "./destination.ts";
 import { effectOptions } from "./effects.ts";
 import { encodingOptions } from "./encoding.ts";
+import { audioOptions } from "./encoding-audio.ts";
 import { encryptionOptions } from "./encryption.ts";
 import { COMMON_GROUP, inGroup } from "./parsing/groups.ts";
 import { callback, list, option, repeatable } from "./parsing/values.ts";
@@ -94,10 +96,11 @@ export const packageOptions = {
   ...inGroup(COMMON_GROUP, { output, overwrite, skipExisting }),
   ...inGroup("Video", encodingOptions, ["heights", "codec", "quality", "preset"]),
   ...inGroup("Video", pictureOptions),
-  ...inGroup("Audio and subtitles", trackOptions, ["subtitle"]),
+  ...inGroup("Audio and subtitles", { ...trackOptions, ...audioOptions }, ["subtitle"]),
   ...inGroup("Audio and subtitles", selectionOptions),
   ...effectOptions,
   ...inGroup("Manifests and stills", manifestOptions, ["format", "player"]),
+  ...inGroup("Manifests and stills", cueOptions),
   ...inGroup("Encryption", encryptionOptions),
   ...inGroup("Uploads", uploadOptions),
   ...sourceOptions,

@@ -42,14 +42,11 @@ export function encoderArgs(
   const [first = 0] = task.boundaries;
   const starts = task.boundaries.slice(0, -1).map((frame) => (frame - first) / frameStep);
   const interval = task.keyframeInterval / frameStep;
-  const isEven =
-    starts.every((frame) => frame % interval === 0) &&
-    starts.every((frame, index) => frame === index * (starts[1] ?? 0));
   const options: StreamOptions = {
     c: rung.encoder,
     threads,
     g: interval,
-    force_key_frames: `expr:${isEven ? `not(mod(n,${interval}))` : starts.map((frame) => `eq(n,${frame})`).join("+")}`,
+    force_key_frames: `expr:${isAmong(starts, interval)}`,
     maxrate: rung.capBitsPerSecond,
     bufsize: (rung.targetBitsPerSecond ?? rung.capBitsPerSecond) * BUFFER_SECONDS,
     ...colourOptions(colour),
@@ -61,6 +58,18 @@ export function encoderArgs(
     if (name === "b") delete options.crf;
   }
   return forStream(`v:${streamIndex}`, options);
+}
+
+/** An expression that holds for these frames, and for every `interval` frames after each. */
+function isAmong(starts: readonly number[], interval: number): string {
+  const restarts = starts.filter((frame, index) => index === 0 || (frame - (starts[index - 1] ?? 0)) % interval !== 0);
+  // It is a search tree, because ffmpeg refuses an expression that nests 100 deep, as a long sum does.
+  const tree = (frames: readonly number[]): string => {
+    const half = frames.length >> 1;
+    if (half === 0) return `not(mod(n-${frames[0] ?? 0},${interval}))`;
+    return `if(lt(n,${frames[half]}),${tree(frames.slice(0, half))},${tree(frames.slice(half))})`;
+  };
+  return tree(restarts);
 }
 
 function encoderSpecificOptions(rung: Rung, picture: HdrMetadata, threads: number): StreamOptions {

@@ -1,7 +1,8 @@
 import { inputName } from "../../core/files/named-file.ts";
 import { keyOf } from "../../core/hash.ts";
 import type { EncodingSettings } from "../../core/options/encoding.ts";
-import { AUDIO_ROLES, type ExtraTrack, type TrackSettings } from "../../core/options/tracks.ts";
+import type { AudioSettings } from "../../core/options/encoding-audio.ts";
+import { AUDIO_ROLES, type ExtraTrack } from "../../core/options/tracks.ts";
 import { languageTag } from "../../core/text/language.ts";
 import { labelsFromFileName } from "../../core/text/track-labels.ts";
 import type { Warn } from "../../core/warnings.ts";
@@ -44,10 +45,10 @@ const SAMPLES_PER_PACKET = { aac: 1024, opus: 960 };
 const KEPT_OVERHANG_SECONDS = 0.1;
 
 export function planAudio(
-  own: readonly AudioTrack[],
+  sourceTracks: readonly AudioTrack[],
   extraAudio: readonly ExtraAudio[],
   timeline: Timeline,
-  settings: EncodingSettings & TrackSettings,
+  settings: EncodingSettings & AudioSettings,
   provenance: unknown,
   warn: Warn,
 ): AudioTask[] {
@@ -62,7 +63,7 @@ export function planAudio(
       .slice(0, 1)
       .map((track) => ({ ...placed(track, warnOfFile), extraIndex }));
   });
-  const tracks = [...own.map((track) => placed(track, warn)), ...extra];
+  const tracks = [...sourceTracks.map((track) => placed(track, warn)), ...extra];
   const described = tracks.map(({ extraIndex, track, mix }) => {
     const given = extraAudio[extraIndex ?? -1];
     const named = labelsFromFileName(inputName(given?.path ?? ""));
@@ -90,9 +91,7 @@ export function planAudio(
       audioSpan(source).endSeconds - originSeconds,
       settings.duration !== undefined,
     );
-    return layoutsFor(source).map((channels) => {
-      const asked = settings.audioBitrate && settings.audioBitrate * (channels === 6 ? 3 : 1);
-      const bitsPerSecond = asked ?? BITS_PER_SECOND[codec][channels];
+    return renditionsFor(source, codec, settings.audioBitrate).map(({ channels, bitsPerSecond, suffix }) => {
       const encoding = {
         originSeconds,
         codec,
@@ -112,7 +111,7 @@ export function planAudio(
         encoding,
       );
       return {
-        id: `audio-${index + 1}${channels === 6 ? "-surround" : ""}`,
+        id: `audio-${index + 1}${suffix}`,
         key,
         trackNumber: index,
         source,
@@ -133,6 +132,18 @@ function routesOf({ routes, channelLayout }: Mix): unknown {
   return [channelLayout, routes?.map((sources) => sources.map(({ track, channel }) => [track.index, channel]))];
 }
 
+/** Mono or stereo gets each bitrate, the highest first. 5.1 gets three times the highest. */
+function renditionsFor(source: AudioTrack, codec: AudioTask["codec"], asked: AudioSettings["audioBitrate"]) {
+  const rates = [asked ?? []].flat().sort((a, b) => b - a);
+  return layoutsFor(source).flatMap((channels): { channels: 1 | 2 | 6; bitsPerSecond: number; suffix: string }[] => {
+    const usual = BITS_PER_SECOND[codec][channels];
+    if (channels === 6) return [{ channels, bitsPerSecond: rates[0] ? rates[0] * 3 : usual, suffix: "-surround" }];
+    return (rates.length > 0 ? rates : [usual]).map((bitsPerSecond, index) => {
+      return { channels, bitsPerSecond, suffix: index === 0 ? "" : `-${Math.round(bitsPerSecond / 1000)}k` };
+    });
+  });
+}
+
 function layoutsFor({ mix }: AudioTrack): (1 | 2 | 6)[] {
   if (mix.channels === 1) return [1];
   return mix.channels > 3 ? [2, 6] : [2];
@@ -142,12 +153,15 @@ function layoutsFor({ mix }: AudioTrack): (1 | 2 | 6)[] {
 function packetBoundaries(
   timeline: Timeline,
   packetsPerSecond: number,
-  ownEndSeconds: number,
+  trackEndSeconds: number,
   isClipped: boolean,
 ): number[] {
   const count = segmentCount(timeline);
   const end = secondsAt(timeline, count);
-  const last = isClipped ? end : Math.max(end, Math.min(ownEndSeconds, end + KEPT_OVERHANG_SECONDS));
-  const starts = Array.from({ length: count }, (_, index) => Math.round(secondsAt(timeline, index) * packetsPerSecond));
+  const last = isClipped ? end : Math.max(end, Math.min(trackEndSeconds, end + KEPT_OVERHANG_SECONDS));
+  const starts = [0];
+  // Two cues can be closer together than a packet is long.
+  for (let index = 1; index < count; index++)
+    starts.push(Math.max((starts.at(-1) ?? 0) + 1, Math.round(secondsAt(timeline, index) * packetsPerSecond)));
   return [...starts, Math.max((starts.at(-1) ?? 0) + 1, Math.ceil(last * packetsPerSecond - 1e-6))];
 }

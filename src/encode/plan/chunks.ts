@@ -11,8 +11,6 @@ export interface Chunk {
 
 // Each segment is stored as it is finished, so this bounds only how unevenly work can be shared.
 const LONGEST_CHUNK_SECONDS = 48;
-// ffmpeg is told where each uneven segment starts in one expression, which may have 100 terms at most.
-const MOST_UNEVEN_SEGMENTS = 48;
 export const CHEAP_LEAD_IN_SECONDS = 15;
 // Each chunk costs a start of ffmpeg, nearly a second at 720p, so a job this short gets one chunk a slot.
 const ONE_ROUND_SECONDS = 24;
@@ -33,7 +31,7 @@ export function splitIntoChunks(
   slots: number,
   range: Chunk = { first: 0, end: segmentCount(timeline) },
 ): Chunk[] {
-  if (!canSplit(video)) return [range];
+  if (needsWholeRun(video.effects)) return [range];
   const [from, to] = [secondsAt(timeline, range.first), secondsAt(timeline, range.end)];
   const evenLength = (to - from) / slots / Math.ceil((to - from) / slots / LONGEST_CHUNK_SECONDS);
   const shrinks = slots > 1 && (to - from) / slots > ONE_ROUND_SECONDS;
@@ -41,20 +39,24 @@ export function splitIntoChunks(
     shrinks
       ? clamp(((to - seconds) / slots) * SHARE_OF_THE_REST, SHORTEST_CHUNK_SECONDS, LONGEST_CHUNK_SECONDS)
       : evenLength;
-  // SVT-AV1 ignores forced keyframes, so where segments differ in length each needs a run of its own.
-  const cutsEverywhere = video.cutsAtSourceKeyframes && video.rungs.some(({ encoder }) => encoder === "libsvtav1");
   const chunks: Chunk[] = [];
   let first = range.first;
   let due = from + lengthAt(from);
   for (let end = first + 1; end < range.end; end++) {
     const isDue = Math.abs(secondsAt(timeline, end) - due) <= Math.abs(secondsAt(timeline, end + 1) - due) + 1e-6;
-    const isFull = video.cutsAtSourceKeyframes && end - first >= MOST_UNEVEN_SEGMENTS;
-    if (!cutsEverywhere && !isFull && !(isDue && isWorthCutting(timeline, video, first, end))) continue;
+    const isWanted = canSplit(video) && isDue && isWorthCutting(timeline, video, first, end);
+    if (!isWanted && !needsFreshStart(timeline, video, first, end)) continue;
     chunks.push({ first, end });
     first = end;
-    due += lengthAt(due);
+    if (isDue) due += lengthAt(due);
   }
   return [...chunks, { first, end: range.end }];
+}
+
+/** SVT-AV1 ignores forced keyframes, so a segment that starts between its regular ones needs a run of its own. */
+function needsFreshStart({ boundaries, keyframeInterval }: Timeline, video: VideoPlan, first: number, next: number) {
+  const frames = (boundaries[next] ?? 0) - (boundaries[first] ?? 0);
+  return frames % keyframeInterval !== 0 && video.rungs.some(({ encoder }) => encoder === "libsvtav1");
 }
 
 /** The chunks that fill what is missing. Each gap gets its share of the slots. */

@@ -2,10 +2,11 @@ import { leadFrames } from "../../ffmpeg/pictures/restore-frames.ts";
 import { perSecond } from "../../media/frame-rate.ts";
 import { SAMPLE_FRAMES } from "../quality/sample.ts";
 import { type Chunk, keyframeBefore } from "./chunks.ts";
-import type { Outline } from "./plan.ts";
 import type { Rung, Steering, VideoTask } from "./task.ts";
 import type { Timeline } from "./timeline.ts";
 import type { VideoPlan, VideoSource } from "./video-plan.ts";
+
+type Outline = { timeline: Timeline };
 
 const FALLBACK_LEAD_IN_SECONDS = 20;
 
@@ -24,8 +25,8 @@ export function sampleTask(outline: Outline, video: VideoSource, frame: number):
   return framesTask(outline, video, [frame, frame + SAMPLE_FRAMES]);
 }
 
-function framesTask({ timeline, tolerateDamage }: Outline, video: VideoSource, boundaries: number[]): VideoTask {
-  const { picture, clock, effects, lastPictureSeconds } = video;
+function framesTask({ timeline }: Outline, video: VideoSource, boundaries: number[]): VideoTask {
+  const { picture, clock, effects, lastPictureSeconds, tolerateDamage } = video;
   const { rate, originSeconds, keyframeInterval } = timeline;
   return {
     picture,

@@ -1,13 +1,27 @@
 import { ReelpackError } from "../../core/errors.ts";
 import { words } from "../../core/message.ts";
+import type { CueSettings } from "../../core/options/cues.ts";
 import type { EncodingSettings } from "../../core/options/encoding.ts";
+import type { AudioSettings } from "../../core/options/encoding-audio.ts";
 import type { SelectionSettings } from "../../core/options/selection.ts";
-import type { TrackSettings } from "../../core/options/tracks.ts";
 import { type Warning, warnInto } from "../../core/warnings.ts";
+import { placeEvents } from "../../media/events/place.ts";
+import type { TimelineEvent } from "../../media/presentation.ts";
 import { type AudioTask, type ExtraAudio, planAudio } from "./audio.ts";
 import { audioSpan, chooseAudioTracks } from "./audio-tracks.ts";
+import { alignEvents } from "./events.ts";
 import { passthroughObstacle } from "./passthrough.ts";
-import { AUDIO_ONLY_GRID, cutAtKeyframes, planTimeline, type Span, type Timeline } from "./timeline.ts";
+import {
+  AUDIO_ONLY_GRID,
+  cutAlsoAt,
+  cutAtKeyframes,
+  durationOf,
+  fitToSegments,
+  frameAt,
+  planTimeline,
+  type Span,
+  type Timeline,
+} from "./timeline.ts";
 import { frameRateOf, isStillImage, pictureSpan, planVideo, type VideoFacts } from "./video.ts";
 import type { VideoPlan, VideoSource } from "./video-plan.ts";
 
@@ -15,7 +29,8 @@ import type { VideoPlan, VideoSource } from "./video-plan.ts";
 export interface Outline {
   timeline: Timeline;
   video?: VideoSource;
-  tolerateDamage: boolean;
+  /** Both ends of each break start a segment. */
+  events: TimelineEvent[];
   warnings: Warning[];
 }
 
@@ -25,13 +40,20 @@ export interface Plan extends Outline {
   audio: AudioTask[];
 }
 
+/** The part of a plan that is encoded. */
+export type Renditions = Pick<Plan, "timeline" | "video" | "audio">;
+
+type PlanSettings = EncodingSettings & AudioSettings & SelectionSettings & CueSettings;
+
 export interface Facts extends VideoFacts {
   extraAudio: readonly ExtraAudio[];
+  /** The segments of a package that the renditions are to join: when each starts, and last when they end. */
+  boundarySeconds?: readonly number[];
 }
 
 export function makeOutline(
-  facts: Pick<Facts, "info" | "effects" | "extraAudio">,
-  settings: EncodingSettings & TrackSettings & SelectionSettings,
+  facts: Pick<Facts, "info" | "effects" | "extraAudio" | "boundarySeconds">,
+  settings: PlanSettings,
 ): Outline {
   const { info, effects } = facts;
   const { video, clock } = info;
@@ -53,7 +75,18 @@ export function makeOutline(
   if (obstacle)
     warnings.push({ code: "not-passed-through", message: `The source's video is not passed through: ${obstacle}.` });
   const copiesTop = settings.passthrough && !obstacle;
-  if (video && copiesTop) timeline = cutAtKeyframes(timeline, video.timing.keyframeSeconds, settings.segmentDuration);
+  const keyframes = copiesTop
+    ? video?.timing.keyframeSeconds.map((at) => frameAt(timeline, at - timeline.originSeconds))
+    : undefined;
+
+  const warn = warnInto(warnings);
+  const { start, duration, cue, segmentDuration } = settings;
+  const isClip = start !== undefined || duration !== undefined;
+  const part = { ...timeline, startSeconds: start, durationSeconds: durationOf(timeline), isClip };
+  const { events, cuts } = alignEvents(placeEvents(info.events ?? [], cue, part, warn), timeline, warn, keyframes);
+  if (facts.boundarySeconds) timeline = fitToSegments(timeline, facts.boundarySeconds);
+  else if (keyframes) timeline = cutAtKeyframes(timeline, keyframes, segmentDuration, cuts);
+  else timeline = cutAlsoAt(timeline, cuts, settings);
 
   const source = video &&
     span && {
@@ -65,8 +98,9 @@ export function makeOutline(
         Math.max(video.timing.usualStepSeconds, video.timing.endSeconds - video.timing.lastStartSeconds),
       keyframeSeconds: video.timing.keyframeSeconds,
       cutsAtSourceKeyframes: copiesTop,
+      tolerateDamage: settings.tolerateDamage,
     };
-  return { timeline, video: source, tolerateDamage: settings.tolerateDamage, warnings };
+  return { timeline, video: source, events, warnings };
 }
 
 /** A still lasts as long as its audio. */
@@ -80,11 +114,7 @@ function stillSpans({ startSeconds }: Span, extraAudio: readonly ExtraAudio[], h
     .map((sound) => ({ startSeconds, endSeconds: startSeconds + sound.endSeconds - sound.startSeconds }));
 }
 
-export function makePlan(
-  outline: Outline,
-  facts: Facts,
-  settings: EncodingSettings & TrackSettings & SelectionSettings,
-): Plan {
+export function makePlan(outline: Outline, facts: Facts, settings: PlanSettings): Plan {
   const { timeline } = outline;
   const warnings = [...outline.warnings];
   const warn = warnInto(warnings);

@@ -19,9 +19,12 @@ export interface Span {
   endSeconds: number;
 }
 
-interface Choices {
+interface SegmentChoices {
   segmentDuration: number;
   keyframeInterval?: number;
+}
+
+interface Choices extends SegmentChoices {
   start?: number;
   duration?: number;
   maxDuration: number;
@@ -33,6 +36,7 @@ const PRIMING_SECONDS = 0.05;
 const PADDING_SECONDS = 0.1;
 // This is under half a second, so that a segment with the tail added rounds to the same target duration.
 const SHORTEST_TAIL_SECONDS = 0.45;
+const SAME_LENGTH_SECONDS = 0.5;
 export const HALF_RATE_ABOVE = 45;
 
 /** Anchors the grid on the first picture, and stretches it over all the audio, so that nothing is cut. */
@@ -62,29 +66,69 @@ export function planTimeline(
 
   const { segmentFrames, keyframeInterval } = segmentLength(fps, choices);
   checkLimit(frames / segmentFrames, LIMITS.segments, "segments", words`Raise --segment-duration`);
-  const starts = Array.from({ length: Math.ceil(frames / segmentFrames) }, (_, index) => index * segmentFrames);
-  const boundaries = withoutShortTail(starts, frames, Math.min(SHORTEST_TAIL_SECONDS * fps, segmentFrames / 2));
-  return { rate, originSeconds: anchor + first / fps, boundaries, keyframeInterval };
+  return cutAlsoAt(
+    { rate, originSeconds: anchor + first / fps, boundaries: [0, frames], keyframeInterval },
+    [],
+    choices,
+  );
 }
 
-/** Cuts at the source's own keyframes instead, each time at the one nearest to a segment's length. */
+/** Starts a segment at each of these frames too, and counts whole segments on from each. */
+export function cutAlsoAt(timeline: Timeline, cuts: readonly number[], choices: SegmentChoices): Timeline {
+  const fps = perSecond(timeline.rate);
+  const frames = frameCount(timeline);
+  const { segmentFrames } = segmentLength(fps, choices);
+  const edges = [...new Set([0, ...cuts.filter((frame) => frame > 0 && frame < frames), frames])].sort((a, b) => a - b);
+  const starts = edges.slice(1).flatMap((end, index) => {
+    const first = edges[index] ?? 0;
+    const even = Array.from({ length: Math.ceil((end - first) / segmentFrames) }, (_, n) => first + n * segmentFrames);
+    return withoutShortTail(even, end, Math.min(SHORTEST_TAIL_SECONDS * fps, segmentFrames / 2));
+  });
+  return { ...timeline, boundaries: [...starts, frames] };
+}
+
+/** Cuts only at these keyframes: at each of `cuts`, which are among them, and else at the one nearest to a segment's length. */
 export function cutAtKeyframes(
   timeline: Timeline,
-  keyframeSeconds: readonly number[],
+  keyframes: readonly number[],
   segmentDuration: number,
+  cuts: readonly number[] = [],
 ): Timeline {
   const fps = perSecond(timeline.rate);
   const frames = frameCount(timeline);
-  const keyframes = keyframeSeconds.map((seconds) => Math.round((seconds - timeline.originSeconds) * fps));
+  const isCut = new Set(cuts);
   const starts = [0];
   for (const [index, frame] of keyframes.entries()) {
-    const due = (starts.at(-1) ?? 0) + segmentDuration * fps;
-    const isNearest = Math.abs(frame - due) <= Math.abs((keyframes[index + 1] ?? frames) - due);
-    if (frame > (starts.at(-1) ?? 0) && frame < frames && isNearest) starts.push(frame);
+    const [last = 0, next = frames] = [starts.at(-1), keyframes[index + 1]];
+    const due = last + segmentDuration * fps;
+    const leavesSliver = (isCut.has(next) || next === frames) && next - frame < SHORTEST_TAIL_SECONDS * fps;
+    const isNearest = Math.abs(frame - due) <= Math.abs(next - due) && !leavesSliver;
+    if (frame > last && frame < frames && (isNearest || isCut.has(frame))) starts.push(frame);
   }
-  const boundaries = withoutShortTail(starts, frames, SHORTEST_TAIL_SECONDS * fps);
+  return withBoundaries(timeline, [...starts, frames]);
+}
+
+/** Takes over the segments of a package that was made from the same frames. */
+export function fitToSegments(timeline: Timeline, boundarySeconds: readonly number[]): Timeline {
+  const [seconds, wanted = 0] = [durationOf(timeline), boundarySeconds.at(-1)];
+  const boundaries = boundarySeconds.map((start) => frameAt(timeline, start));
+  if (Math.abs(seconds - wanted) > SAME_LENGTH_SECONDS || new Set(boundaries).size < boundaries.length) {
+    const message = `The source does not fit the package's segments: it lasts ${seconds.toFixed(2)} s, and they ${wanted.toFixed(2)} s. Give the video that the package was made from.`;
+    throw new ReelpackError("invalid-options", message);
+  }
+  return withBoundaries(timeline, boundaries);
+}
+
+/** These segments, with a keyframe only at the start of each. */
+export function withBoundaries(timeline: Timeline, boundaries: number[]): Timeline {
   const longest = boundaries.reduce((most, frame, index) => Math.max(most, frame - (boundaries[index - 1] ?? 0)), 0);
-  return { ...timeline, boundaries, keyframeInterval: longest + (longest % 2) };
+  const isHalved = perSecond(timeline.rate) > HALF_RATE_ABOVE;
+  return { ...timeline, boundaries, keyframeInterval: isHalved ? longest + (longest % 2) : longest };
+}
+
+/** The frame that starts nearest to a time on the timeline. */
+export function frameAt({ rate }: Timeline, seconds: number): number {
+  return Math.round(seconds * perSecond(rate));
 }
 
 export function frameCount({ boundaries }: Timeline): number {
@@ -104,7 +148,7 @@ export function durationOf(timeline: Timeline): number {
   return secondsAt(timeline, segmentCount(timeline));
 }
 
-function segmentLength(fps: number, { segmentDuration, keyframeInterval = segmentDuration }: Choices) {
+function segmentLength(fps: number, { segmentDuration, keyframeInterval = segmentDuration }: SegmentChoices) {
   const keyframes = Math.ceil(segmentDuration / keyframeInterval - 1e-6);
   // Half-rate rungs need every keyframe on an even frame.
   const unit = fps > HALF_RATE_ABOVE ? 2 : 1;
@@ -116,7 +160,7 @@ function segmentLength(fps: number, { segmentDuration, keyframeInterval = segmen
 }
 
 /** A tiny last segment would have a huge bitrate, so it joins the one before. */
-function withoutShortTail(starts: number[], frames: number, shortestFrames: number): number[] {
-  const isShort = starts.length > 1 && frames - (starts.at(-1) ?? 0) < shortestFrames;
-  return [...(isShort ? starts.slice(0, -1) : starts), frames];
+function withoutShortTail(starts: number[], end: number, shortestFrames: number): number[] {
+  const isShort = starts.length > 1 && end - (starts.at(-1) ?? 0) < shortestFrames;
+  return isShort ? starts.slice(0, -1) : starts;
 }

@@ -12,6 +12,7 @@ export interface VideoSource {
   /** The source's keyframes, which tasks seek to. */
   keyframeSeconds: readonly number[];
   cutsAtSourceKeyframes: boolean;
+  tolerateDamage: boolean;
   effects: readonly ResolvedEffect[];
 }
 

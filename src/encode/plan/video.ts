@@ -20,7 +20,6 @@ import type { PlannedRung, TitleSample, VideoPlan, VideoSource } from "./video-p
 
 export type Video = NonNullable<SourceInfo["video"]>;
 
-const IMAGE = /^(mjpeg|a?png|webp|bmp|tiff|p[pg]m|jpegxl|gif|avif|hei[cf])$/i;
 const STILL_RATE: FrameRate = { frames: 5, seconds: 1 };
 // With one of these encoder options, the model no longer describes the encode.
 const CHANGES_QUALITY = /^(b|crf|cq|qp|qmin|qmax|maxrate|preset|tune|.*-params)$/;
@@ -42,7 +41,7 @@ export interface VideoFacts {
 
 /** Whether the source is a picture file, as opposed to a video of one frame. */
 export function isStillImage({ media, video }: SourceInfo): boolean {
-  return video?.timing.packets === 1 && (IMAGE.test(media.video[0]?.codec ?? "") || IMAGE.test(media.container));
+  return video?.timing.packets === 1 && media.video[0]?.isStill === true;
 }
 
 export function frameRateOf({ info, effects }: Pick<VideoFacts, "info" | "effects">, video: Video): FrameRate {

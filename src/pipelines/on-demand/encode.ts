@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { keyOf } from "../../core/hash.ts";
 import { Encoding } from "../../encode/encoding.ts";
 import { slotsFor } from "../../encode/machine.ts";
-import type { Plan } from "../../encode/plan/plan.ts";
+import type { Renditions } from "../../encode/plan/plan.ts";
 import { durationOf, segmentCount } from "../../encode/plan/timeline.ts";
 import { runSteeredTask } from "../../encode/quality/scene-runs.ts";
 import { SegmentIndex } from "../../encode/segment-index.ts";
@@ -15,15 +15,18 @@ import type { Source } from "../../storage/sources/source.ts";
 import type { PipelineContext } from "../context.ts";
 import type { Prepared } from "./prepare.ts";
 
-/** Starts to encode what the work folder lacks. */
+export type Encodable = Pick<Prepared, "tools" | "source" | "extraAudio" | "store"> & { plan: Renditions };
+
+/** Starts to encode what the work folder lacks. With a `sealingKey`, all that is stored from here on is encrypted. */
 export async function startEncoding(
-  prepared: Prepared,
+  prepared: Encodable,
   sealingKey: Uint8Array | undefined,
   context: PipelineContext,
 ): Promise<Encoding> {
   const { tools, source, extraAudio, store, plan } = prepared;
   const { settings, machine, signal } = context;
   const taskContext = ({ path, name }: Source): TaskContext => ({ ...tools, input: inputArgs(path), name });
+  if (sealingKey && !settings.keepClearChunks) store.seal(sealingKey);
   const rungs = plan.video?.rungs ?? [];
   const segments = new SegmentIndex(store);
   await segments.load([...rungs, ...plan.audio], segmentCount(plan.timeline));
@@ -52,7 +55,11 @@ export async function startEncoding(
 }
 
 /** Hands each segment to the packager as soon as it is encoded. */
-export async function addRuns(packager: Packager, { video, audio }: Plan, encoding: Encoding): Promise<void> {
+export async function addRuns(
+  packager: Pick<Packager, "addRun">,
+  { video, audio }: Renditions,
+  encoding: Encoding,
+): Promise<void> {
   const renditions = [...(video?.rungs ?? []), ...audio];
   const tracks = new Map(renditions.map((rendition) => [rendition.id, { rendition, added: new Set<number>() }]));
   for await (const { id, index } of encoding.arrivals()) {
@@ -66,7 +73,7 @@ export async function addRuns(packager: Packager, { video, audio }: Plan, encodi
 
 /** Gives a runner that sends tasks to workers, if there is a queue and video to encode. */
 async function queueRunner(
-  { tools, source, plan: { video, timeline } }: Prepared,
+  { tools, source, plan: { video, timeline } }: Encodable,
   segments: SegmentIndex,
   sealingKey: Uint8Array | undefined,
   { settings, signal, warn, atEnd }: PipelineContext,

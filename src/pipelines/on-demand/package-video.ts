@@ -10,12 +10,13 @@ import { finishPackage, type PackageResult } from "../result.ts";
 import { makeStills } from "../stills.ts";
 import { withSubtitlesBeside } from "../subtitles-beside.ts";
 import { findUpToDate } from "../up-to-date.ts";
-import { addTracks, checkedOutput } from "./destination.ts";
+import { checkedOutput } from "./destination.ts";
 import { warnOfEmptyTracks } from "./empty-tracks.ts";
 import { addRuns, startEncoding } from "./encode.ts";
 import { playablePackage } from "./playable.ts";
 import { type Prepared, prepare } from "./prepare.ts";
 import { measureQuality } from "./quality.ts";
+import { trackSpecs } from "./track-specs.ts";
 import { analysisFacts, readExtras, stillSources } from "./tracks.ts";
 
 export type { PackageResult };
@@ -54,7 +55,7 @@ async function makeMedia(packager: Packager, prepared: Prepared, context: Pipeli
   const { settings } = context;
   const { cover, ...text } = await readExtras(prepared, context);
   warnOfEmptyTracks(prepared, context);
-  await addTracks(packager, prepared, context);
+  for (const track of trackSpecs(prepared.plan)) await packager.addTrack(track);
 
   const encoding = await startEncoding(prepared, packager.sealingKey(), context);
   // The byte ranges of a single file are not known until it is whole.

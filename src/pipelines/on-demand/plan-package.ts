@@ -8,7 +8,7 @@ import { durationOf, frameCount, secondsAt, segmentCount } from "../../encode/pl
 import { dynamicRange } from "../../ffmpeg/pictures/picture-filters.ts";
 import type { Media } from "../../ffmpeg/probe/media.ts";
 import { perSecond } from "../../media/frame-rate.ts";
-import type { Chapter } from "../../media/presentation.ts";
+import type { Chapter, TimelineEvent } from "../../media/presentation.ts";
 import type { Input } from "../../storage/sources/source.ts";
 import type { RenditionReport } from "../analysis.ts";
 import { fetchSource, runPipeline } from "../context.ts";
@@ -42,6 +42,8 @@ export interface PackagePlan extends Warnings {
   renditions: PlannedRendition[];
   /** Times are on the package's timeline. Absent if there are none. */
   chapters?: Chapter[];
+  /** Ad breaks and timed metadata, likewise. */
+  events?: TimelineEvent[];
 }
 
 /** Measures a source and plans its package. Writes nothing outside the work folder. */
@@ -91,7 +93,7 @@ function planWith(input: Input, settings: Settings): Promise<PackagePlan> {
         };
       },
     );
-    const { text, chapters = [] } = await readExtras(prepared, context);
+    const { text, chapters = [], events } = await readExtras(prepared, context);
     const texts = text.map(({ id, language, name, isDefault, role }): PlannedRendition => {
       return { id, type: "text", codec: "webvtt", language, name, isDefault, role };
     });
@@ -109,6 +111,7 @@ function planWith(input: Input, settings: Settings): Promise<PackagePlan> {
       sourceAudio: prepared.info.media.audio,
       renditions: [...rungs, ...audios, ...texts],
       ...(chapters.length > 0 && { chapters }),
+      ...(events && { events }),
       ...listWarnings(context.warnings),
     };
   });

@@ -5,7 +5,6 @@ import { ReelpackError } from "../../core/errors.ts";
 import { keyOf } from "../../core/hash.ts";
 import { checkLimit, LIMITS } from "../../core/limits.ts";
 import { words } from "../../core/message.ts";
-import type { Settings } from "../../core/options/package.ts";
 import type { ExtraTrack } from "../../core/options/tracks.ts";
 import { VERSION } from "../../core/version.ts";
 import { checkEncoderOptions } from "../../encode/args/check-encoder-options.ts";
@@ -17,7 +16,7 @@ import { sampleTitle } from "../../encode/quality/sample-title.ts";
 import { damageError } from "../../ffmpeg/damage/file.ts";
 import { resolveEffects } from "../../ffmpeg/effects/resolve.ts";
 import { SOFTWARE_ENCODERS } from "../../ffmpeg/encoders.ts";
-import { buildName, type Ffmpeg, findFfmpeg, requireEncoders } from "../../ffmpeg/find.ts";
+import { buildName, findFfmpeg, requireEncoders } from "../../ffmpeg/find.ts";
 import { withPictureChoices } from "../../ffmpeg/pictures/picture-choices.ts";
 import { readSourceInfo, type SourceInfo, sourceInfoSchema } from "../../ffmpeg/probe/source-info.ts";
 import { selectProgram } from "../../ffmpeg/programs/select.ts";
@@ -45,10 +44,14 @@ export interface Prepared {
 }
 
 /** Measures the source, unless the work folder remembers it, and plans the job. */
-export async function prepare(given: Source, context: PipelineContext): Promise<Prepared> {
-  const { settings, signal, warn } = context;
+export async function prepare(
+  given: Source,
+  context: PipelineContext,
+  boundarySeconds?: readonly number[],
+): Promise<Prepared> {
+  const { settings, warn } = context;
   context.report("probe", 0);
-  const tools = { ffmpeg: await capableFfmpeg(settings), signal, logger: settings.logger };
+  const tools = await toolsFor(context);
   const original = await oneProgram(given, tools, context);
   const store = await context.work.claim(original.identity);
   const provenance = [original.identity, buildName(tools.ffmpeg), VERSION];
@@ -62,8 +65,7 @@ export async function prepare(given: Source, context: PipelineContext): Promise<
     "audio tracks",
     words`Give fewer --audio files`,
   );
-  const extraAudio = [];
-  for (const track of settings.audio ?? []) extraAudio.push(await openExtraAudio(track, tools, context));
+  const extraAudio = await openExtraAudio(settings.audio ?? [], tools, context);
   const picture = info.video?.picture;
   if (!picture && settings.effect.length > 0)
     warn("option-unused", "The source has no video, so the effects do nothing.");
@@ -71,7 +73,7 @@ export async function prepare(given: Source, context: PipelineContext): Promise<
   const effects = picture ? await resolveEffects(settings.effect, { ...tools, fetchFile }, displaySize(picture)) : [];
   const encoders = picture ? await chooseEncoders(tools, settings, warn) : {};
 
-  const outline = makeOutline({ info, effects, extraAudio }, settings);
+  const outline = makeOutline({ info, effects, extraAudio, boundarySeconds }, settings);
   const samples = await sampleTitle(outline, { tools, path, store, provenance, cores: context.machine.cores }, warn);
   const facts = { info, samples, effects, encoders, extraAudio, provenance, runId: randomUUID() };
   let plan = makePlan(outline, facts, settings);
@@ -94,9 +96,10 @@ async function oneProgram(source: Source, tools: Tools, { settings, work, warn }
 }
 
 /** Prefers an ffmpeg with every encoder that the options ask for. Any other may do, as the source may need fewer. */
-async function capableFfmpeg({ ffmpeg, codec }: Settings): Promise<Ffmpeg> {
+export async function toolsFor({ settings, signal }: PipelineContext): Promise<Tools> {
+  const { ffmpeg, codec, logger } = settings;
   const wanted = codec.flatMap((name) => (SOFTWARE_ENCODERS[name].length === 1 ? SOFTWARE_ENCODERS[name] : []));
-  return findFfmpeg(ffmpeg, wanted).catch(() => findFfmpeg(ffmpeg));
+  return { ffmpeg: await findFfmpeg(ffmpeg, wanted).catch(() => findFfmpeg(ffmpeg)), signal, logger };
 }
 
 async function measure(tools: Tools, source: Source, store: ChunkStore, key: string, context: PipelineContext) {
@@ -115,7 +118,13 @@ function accept({ damage, warnings }: SourceInfo, name: string, { settings, warn
   for (const { code, message } of warnings) warn(code, message);
 }
 
-async function openExtraAudio(
+export async function openExtraAudio(files: readonly ExtraTrack[], tools: Tools, context: PipelineContext) {
+  const opened: Prepared["extraAudio"] = [];
+  for (const file of files) opened.push(await openAudioFile(file, tools, context));
+  return opened;
+}
+
+async function openAudioFile(
   track: ExtraTrack,
   tools: Tools,
   context: PipelineContext,

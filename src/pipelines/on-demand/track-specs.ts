@@ -1,11 +1,11 @@
-import type { Plan } from "../../encode/plan/plan.ts";
+import type { Renditions } from "../../encode/plan/plan.ts";
 import { segmentCount } from "../../encode/plan/timeline.ts";
 import { dynamicRange } from "../../ffmpeg/pictures/picture-filters.ts";
 import { divided } from "../../media/frame-rate.ts";
 import type { TrackSpec } from "../../packager/packager.ts";
 
 /** Describes the renditions of a plan to the packager, which knows nothing of plans. */
-export function trackSpecs({ timeline, video, audio }: Plan): TrackSpec[] {
+export function trackSpecs({ timeline, video, audio }: Renditions): TrackSpec[] {
   const count = segmentCount(timeline);
   return [
     ...(video?.rungs ?? []).map(

@@ -5,10 +5,10 @@ import { secondsAt } from "../../encode/plan/timeline.ts";
 import type { Extras } from "../../packager/packager.ts";
 import type { AnalysisFacts, Quality } from "../analysis.ts";
 import type { PipelineContext } from "../context.ts";
-import type { NamedFile } from "../poster.ts";
+import type { Image } from "../poster.ts";
 import type { StillSource } from "../stills.ts";
 import { readTextTracks, type TextSource } from "../text-tracks.ts";
-import { readAudioTags, readChaptersFile } from "../title.ts";
+import { audioTags, readChaptersFile } from "../title.ts";
 import type { Prepared } from "./prepare.ts";
 
 // The steps that all pipelines share know nothing of a plan. This file describes one in their terms.
@@ -22,19 +22,15 @@ export function stillSources({ timeline, video }: Plan, encoding: Encoding): Sti
 }
 
 /** Reads what a package holds besides audio, video and stills. `cover` is the file that has cover art. */
-export async function readExtras(
-  prepared: Prepared,
-  context: PipelineContext,
-): Promise<Extras & { cover?: NamedFile }> {
-  const { tools, original, plan, part } = prepared;
+export async function readExtras(prepared: Prepared, context: PipelineContext): Promise<Extras & { cover?: Image }> {
+  const { original, info, plan, part } = prepared;
   const { title, chapters } = context.settings;
-  const [text, tags] = await Promise.all([
-    readTextTracks(textSource(prepared), context),
-    plan.video ? undefined : readAudioTags(tools, original),
-  ]);
+  const text = await readTextTracks(textSource(prepared), context);
+  const tags = plan.video ? undefined : audioTags(info.media, original);
   return {
     ...text,
     chapters: chapters ? await readChaptersFile(chapters, part, context) : text.chapters,
+    events: plan.events.length > 0 ? plan.events : undefined,
     title: title ?? tags?.title,
     cover: tags?.cover,
   };

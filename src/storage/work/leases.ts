@@ -12,10 +12,16 @@ export const HEARTBEAT_MS = 15_000;
 const SILENT_ELSEWHERE_MS = 5 * 60_000;
 const SILENT_HERE_MS = 24 * 3600_000;
 
-const leaseSchema = z.object({ version: z.literal(1), host: z.string(), pid: z.int(), source: z.string().optional() });
+const leaseSchema = z.object({
+  version: z.literal(1),
+  host: z.string(),
+  pid: z.int(),
+  source: z.string().optional(),
+  others: z.array(z.string()).optional(),
+});
 
-export function leaseText(source?: string): string {
-  return JSON.stringify({ version: 1, host: hostname(), pid: process.pid, source });
+export function leaseText(source?: string, ...others: string[]): string {
+  return JSON.stringify({ version: 1, host: hostname(), pid: process.pid, source, others });
 }
 
 /** The sources that running jobs use, but for the job in `ignoredFolder`. What dead runs left behind, such as a download, is removed on the way. */
@@ -31,7 +37,8 @@ export async function leasedSources(workDir: string, ignoredFolder?: string): Pr
         ? processExists(lease.pid) && silentMs < SILENT_HERE_MS
         : silentMs < SILENT_ELSEWHERE_MS;
     if (!isAlive) await rm(folder, { recursive: true, force: true }).catch(() => {});
-    else if (lease?.source && folder !== ignoredFolder) leased.add(lease.source);
+    else if (lease?.source && folder !== ignoredFolder)
+      for (const source of [lease.source, ...(lease.others ?? [])]) leased.add(source);
   }
   return leased;
 }

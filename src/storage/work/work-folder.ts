@@ -27,8 +27,9 @@ export async function openWorkFolder(workDir: string, limitBytes: number): Promi
   const tempFolder = join(path, RUNS, randomUUID());
   const lease = join(tempFolder, LEASE_FILE);
   const shownAs = `the work folder ${path} (set by --work-dir)`;
-  const writeLease = async (source?: string): Promise<void> => {
-    await writeFile(`${lease}.new`, leaseText(source));
+  const claimed = new Set<string>();
+  const writeLease = async (): Promise<void> => {
+    await writeFile(`${lease}.new`, leaseText(...claimed));
     await renameWithRetry(`${lease}.new`, lease);
   };
   await writing(shownAs, mkdir(tempFolder, PRIVATE));
@@ -36,25 +37,25 @@ export async function openWorkFolder(workDir: string, limitBytes: number): Promi
   const heartbeat = setInterval(() => utimes(lease, new Date(), new Date()).catch(() => {}), HEARTBEAT_MS);
   heartbeat.unref();
 
-  let claimed: string | undefined;
   return {
     path,
     tempFolder,
     async claim(identity) {
       const name = keyOf(identity);
-      claimed = join(path, CHUNKS, name);
-      await writing(shownAs, writeLease(name));
-      await writing(shownAs, mkdir(claimed, PRIVATE));
-      await rm(join(claimed, SIZE_FILE), { force: true });
-      return new ChunkStore(claimed, tempFolder, async () => (await leasedSources(path, tempFolder)).has(name));
+      const folder = join(path, CHUNKS, name);
+      claimed.add(name);
+      await writing(shownAs, writeLease());
+      await writing(shownAs, mkdir(folder, PRIVATE));
+      await rm(join(folder, SIZE_FILE), { force: true });
+      return new ChunkStore(folder, tempFolder, async () => (await leasedSources(path, tempFolder)).has(name));
     },
     async close(finished) {
       clearInterval(heartbeat);
       // Housekeeping must not hide how the job itself ended.
-      if (claimed) await noteSize(claimed).catch(() => {});
+      for (const name of claimed) await noteSize(join(path, CHUNKS, name)).catch(() => {});
       if (finished) await rm(lease, { force: true });
       // A job that stored nothing, as when its package was up to date, only clears up after dead ones.
-      await (claimed ? evict(path, limitBytes) : leasedSources(path)).catch(() => {});
+      await (claimed.size > 0 ? evict(path, limitBytes) : leasedSources(path)).catch(() => {});
       await rm(tempFolder, { recursive: true, force: true, maxRetries: 3 });
     },
   };
