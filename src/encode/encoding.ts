@@ -23,9 +23,11 @@ export interface EncodingResources {
   cores: number;
   /** Runs the bulk of the video. */
   runner: TaskRunner;
-  /** Runs the tasks that only copy, and those that someone is waiting for. */
+  /** Runs the tasks that only decode, and those that someone is waiting for. */
   local: TaskRunner;
   runAudio(task: AudioTask, control: TaskControl): Promise<void>;
+  /** Reads the segments of each rendition that is copied, by its id. They are never stored. */
+  copies: ReadonlyMap<string, (index: number) => SampleRun>;
   /** Viewers may ask for segments before their turn. */
   hasViewers: boolean;
   signal: AbortSignal;
@@ -67,9 +69,8 @@ export class Encoding {
     const all = { first: 0, end: segmentCount(timeline) };
     for (const task of audio) if (this.segments.lacks(task, all)) this.#startAudio(task);
     if (!video) return;
-    for (const rung of video.rungs)
-      if (rung.encoder === "copy" && this.segments.lacks(rung, all)) this.#startWhole(video, rung);
     const encoded = video.rungs.filter(({ encoder }) => encoder !== "copy");
+    if (encoded.length === 0) this.#startWhole(video, []);
     this.#chunks = chunksFor(timeline, video, this.#resources.runner.slots, this.segments.gaps(encoded, all));
     // A viewer needs the chunks in the order in which they play.
     for (const chunk of this.#resources.hasViewers ? this.#chunks : dearestFirst(timeline, video, this.#chunks))
@@ -93,6 +94,8 @@ export class Encoding {
     index: number,
     { hurry = false, signal }: { hurry?: boolean; signal?: AbortSignal } = {},
   ): Promise<SampleRun> {
+    const copy = this.#resources.copies.get(rendition.id);
+    if (copy) return copy(index);
     const waiting = signal ? AbortSignal.any([signal, this.#signal]) : this.#signal;
     for (let tries = 0; tries < MOST_TRIES; tries++) {
       const isThere = (): boolean => this.segments.has(rendition.id, index);
@@ -125,8 +128,7 @@ export class Encoding {
     if (!video || !rung) throw new Error(`There is no rendition ${id}`);
     const chunk = this.#chunks.find(({ first, end }) => index >= first && index < end);
     this.#hurry(chunk);
-    if (rung.encoder === "copy") return this.#startWhole(video, rung);
-    if (!canSplit(video)) return this.#work.has(chunk) ? chunk : this.#startWhole(video, rung);
+    if (!canSplit(video)) return this.#work.has(chunk) ? chunk : this.#startWhole(video, [rung]);
 
     const tag = `${id} ${index}`;
     this.#launch(tag, this.#pools.urgent, async () => {
@@ -147,9 +149,9 @@ export class Encoding {
     );
   }
 
-  #startWhole(video: VideoPlan, rung: Rung): unknown {
-    const task = videoTask(this.#plan, video, { first: 0, end: segmentCount(this.#plan.timeline) }, [rung]);
-    return this.#launch(rung, new PQueue({ concurrency: 1 }), () => this.#runHere(task, "normal"));
+  #startWhole(video: VideoPlan, rungs: readonly Rung[]): unknown {
+    const task = videoTask(this.#plan, video, { first: 0, end: segmentCount(this.#plan.timeline) }, rungs);
+    return this.#launch(rungs[0] ?? video, new PQueue({ concurrency: 1 }), () => this.#runHere(task, "normal"));
   }
 
   async #runChunk(video: VideoPlan, chunk: Chunk, rungs: readonly Rung[]): Promise<void> {

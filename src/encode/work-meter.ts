@@ -3,7 +3,7 @@ import type { Renditions } from "./plan/plan.ts";
 import { frameCount, segmentCount } from "./plan/timeline.ts";
 import type { SegmentIndex, StoredRendition } from "./segment-index.ts";
 
-// Audio, or video that is only copied, counts as much work as a rung of this many pixels.
+// Audio counts as much work as a rung of this many pixels.
 const LIGHT_WORK = 20_000;
 
 /** Follows one task. */
@@ -26,8 +26,7 @@ export class WorkMeter {
     this.#segments = segments;
     this.#onProgress = onProgress;
     this.#weights = new Map(plan.audio.map(({ id }) => [id, LIGHT_WORK]));
-    for (const rung of plan.video?.rungs ?? [])
-      this.#weights.set(rung.id, rung.encoder === "copy" ? LIGHT_WORK : pixels(rung));
+    for (const rung of plan.video?.rungs ?? []) if (rung.encoder !== "copy") this.#weights.set(rung.id, pixels(rung));
   }
 
   follow(renditions: readonly StoredRendition[]): TaskMeter {
@@ -56,6 +55,6 @@ export class WorkMeter {
       stored += (weight * this.#segments.count(id)) / segmentCount(timeline);
     }
     for (const work of this.#tasks) ahead += Math.max(0, work.encoded - work.stored) / frameCount(timeline);
-    this.#onProgress(Math.min(1, (stored + ahead) / total));
+    this.#onProgress(Math.min(1, (stored + ahead) / (total || 1)));
   }
 }

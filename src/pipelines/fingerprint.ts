@@ -15,6 +15,11 @@ import { readKeyInfo } from "../packager/packager.ts";
 import type { Fingerprints } from "../storage/record.ts";
 import { localPath, type Source } from "../storage/sources/source.ts";
 
+export interface JobFingerprints extends Fingerprints {
+  /** The job with its top rung encoded. Its package is as good, and is what earlier releases made by default. */
+  encodedJob?: string;
+}
+
 // Every other option counts, so a new one can never leave a stale package passing as up to date.
 const WITHOUT_EFFECT = new Set([
   ...[destinationOptions, runOptions, sourceOptions, workOptions].flatMap(Object.keys),
@@ -30,7 +35,7 @@ const WITHOUT_EFFECT = new Set([
 export async function fingerprinter(
   source: Source,
   settings: Settings,
-): Promise<() => Promise<Fingerprints | undefined>> {
+): Promise<() => Promise<JobFingerprints | undefined>> {
   const { audio = [], subtitle = [], start, duration, program, eye, poster, chapters } = settings;
   const hasOwnCode = settings.effect.some((effect) => effect.name === "function" && !effect.cacheKey);
   if (hasOwnCode || settings.keyProvider || keyServiceUrl(settings)) return async () => undefined;
@@ -60,7 +65,10 @@ export async function fingerprinter(
   const encryption = chosen((name) => name in encryptionOptions);
   return async () => {
     const keys = [await keyContents(info?.keyFile ?? settings.keyFile ?? settings.cpix), info?.keyUrl, info?.iv];
-    return { job: keyOf(video, keys, tracks, options), video: keyOf(video, keys, encryption) };
+    const jobWith = (passthrough: Settings["passthrough"]): string =>
+      keyOf(video, keys, tracks, { ...options, passthrough });
+    const encodedJob = settings.passthrough === "auto" ? jobWith(false) : undefined;
+    return { job: jobWith(settings.passthrough), encodedJob, video: keyOf(video, keys, encryption) };
   };
 }
 

@@ -1,14 +1,20 @@
-import { ReelpackError, throwIfAborted } from "../core/errors.ts";
+import { mkdir, writeFile } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { ReelpackError, throwIfAborted, writing } from "../core/errors.ts";
 import { keyOf } from "../core/hash.ts";
 import { words } from "../core/message.ts";
 import { numbered, type Thumbnails } from "../media/presentation.ts";
 import { pixels, sizeWithin } from "../media/sizes.ts";
-import type { Extras, Packager } from "../packager/packager.ts";
+import { webVtt } from "../media/subtitles/webvtt.ts";
+import { thumbnailCues } from "../media/thumbnail-cues.ts";
+import { type Extras, type PackageFile, type Packager, THUMBNAIL_TRACK } from "../packager/packager.ts";
 import type { PipelineContext, Tools } from "./context.ts";
 import { asJpeg, asSdr, drawJpegs, keyframesOf, type StillResources, type StillSource } from "./draw-stills.ts";
 import { choosePoster, drawFrame, drawImage, type Image, POSTER, readPoster } from "./poster.ts";
 
 export { POSTER, type StillSource };
+
+type StillTarget = Pick<Packager, "addFile" | "versionOf">;
 
 const TILE_BOX = { width: 192, height: 192 };
 // Roku takes 1080 pixels a side at most.
@@ -43,14 +49,30 @@ export async function makeStills(
     await smallest?.readRun(0);
     return choosePoster(largest, resources);
   };
+  const folder = context?.settings.stillsDir;
+  const target = folder ? inFolder(folder, packager) : packager;
   const [poster, thumbnails] = await Promise.all([
     makePoster(),
-    wantsThumbnails ? smallest?.readRun(0).then(() => makeThumbnails(smallest, resources, packager)) : undefined,
+    wantsThumbnails ? smallest?.readRun(0).then(() => makeThumbnails(smallest, resources, target)) : undefined,
   ]);
+  const files: PackageFile[] = poster ? [{ path: POSTER, bytes: poster, lifetime: "mutable" }] : [];
+  if (!folder) return { thumbnails, poster: poster && POSTER, files };
+  if (thumbnails) {
+    const durationSeconds = smallest?.boundarySeconds.at(-1) ?? 0;
+    const track = webVtt(thumbnailCues(thumbnails, 0, durationSeconds), { offsetSeconds: 0, durationSeconds });
+    files.push({ path: THUMBNAIL_TRACK, bytes: Buffer.from(track), lifetime: "mutable" });
+  }
+  for (const file of files) await target.addFile(file);
+  return { files: [] };
+}
+
+function inFolder(folder: string, packager: Packager): StillTarget {
   return {
-    thumbnails,
-    poster: poster && POSTER,
-    files: poster ? [{ path: POSTER, bytes: poster, lifetime: "mutable" }] : [],
+    versionOf: (...content) => packager.versionOf(...content),
+    async addFile({ path, bytes }) {
+      await writing(folder, mkdir(dirname(join(folder, path)), { recursive: true }));
+      await writing(folder, writeFile(join(folder, path), bytes));
+    },
   };
 }
 
@@ -69,7 +91,7 @@ function drawCover(tools: Tools, cover: Image, { warn }: PipelineContext): Promi
 async function makeThumbnails(
   source: StillSource,
   { tools, store }: StillResources,
-  packager: Packager,
+  packager: StillTarget,
 ): Promise<Thumbnails> {
   const secondsAt = (index: number): number => source.boundarySeconds[index] ?? 0;
   const count = source.boundarySeconds.length - 1;

@@ -1,7 +1,7 @@
 import { stat } from "node:fs/promises";
 import { basename, dirname, extname, join } from "node:path";
 import { NamedFile } from "../core/files/named-file.ts";
-import { SUBTITLE_NAME } from "../media/subtitles/read-file.ts";
+import { isTelemetryFile, SUBTITLE_NAME } from "../media/subtitles/read-file.ts";
 import { listFolder, reachablePath } from "../storage/sources/raw-names.ts";
 import { type Input, localPath } from "../storage/sources/source.ts";
 import type { PipelineContext } from "./context.ts";
@@ -10,18 +10,30 @@ import type { PipelineContext } from "./context.ts";
 export const MEDIA_NAME =
   /\.(mp4|m4[va]|mov|qt|mkv|mka|webm|avi|wmv|wma|asf|flv|f4v|m?ts|m2t|m2ts|mpe?g|vob|mxf|3g[p2]|og[gva]|dv|y4m|mp3|aac|wav|flac|opus|aiff?|ac3)$/i;
 
-/** Gives a local input the subtitles beside it, unless the options name some or an empty list. */
-export async function withSubtitlesBeside(input: Input, context: PipelineContext): Promise<PipelineContext> {
-  const { settings, work } = context;
-  const path = input instanceof NamedFile ? undefined : localPath(input);
-  const beside = settings.subtitle || path === undefined ? [] : ((await subtitlesBeside([path])).get(path) ?? []);
-  const subtitle = await Promise.all(
-    (settings.subtitle ?? beside.map((path) => ({ path }))).map(async (track) => ({
-      ...track,
-      path: typeof track.path === "string" ? await reachablePath(track.path, work.tempFolder) : track.path,
-    })),
-  );
-  return { ...context, settings: { ...settings, subtitle: subtitle.length > 0 ? subtitle : undefined } };
+/** ffmpeg can open some of these, but in a folder of videos they are covers, notes and unfinished downloads. */
+export const NOT_MEDIA_NAME =
+  /\.(jpe?g|png|webp|bmp|tiff?|heic|avif|jxl|p[pg]m|svg|ico|thm|txt|nfo|md|pdf|json|xml|html?|key|m3u8?|mpd|m4s|sub|idx|sup|part|partial|crdownload)$/i;
+
+/** Gives a local input the subtitles beside it, unless the options name a list. A batch has `found` them already. */
+export async function withSubtitlesBeside(
+  input: Input,
+  context: PipelineContext,
+  found?: readonly string[],
+): Promise<PipelineContext> {
+  const { settings, work, warn } = context;
+  const video = input instanceof NamedFile ? undefined : localPath(input);
+  if (settings.subtitle || video === undefined) return context;
+  const subtitle = [];
+  for (const name of found ?? (await subtitlesBeside([video])).get(video) ?? []) {
+    const path = await reachablePath(name, work.tempFolder);
+    if (!(await isTelemetryFile(path))) subtitle.push({ path });
+    else
+      warn(
+        "track-left-out",
+        `${name} is left out: it is the camera's log, which may tell where it was. --subtitle publishes it.`,
+      );
+  }
+  return { ...context, settings: { ...settings, subtitle } };
 }
 
 /** Gives `talk.fr.srt` to `talk.mp4`, and `talk.part2.fr.srt` to `talk.part2.mp4` if the folder has one. */

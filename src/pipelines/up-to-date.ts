@@ -8,11 +8,11 @@ import { listWarnings } from "../core/warnings.ts";
 import { findFfmpeg } from "../ffmpeg/find.ts";
 import { probe } from "../ffmpeg/probe/probe.ts";
 import { CHAPTER_TRACK, THUMBNAIL_TRACK } from "../packager/packager.ts";
-import type { Fingerprints } from "../storage/record.ts";
 import { findCurrentPackage } from "../storage/records/current-package.ts";
 import type { Source } from "../storage/sources/source.ts";
 import type { Analysis } from "./analysis.ts";
 import { type PipelineContext, stateFolder } from "./context.ts";
+import type { JobFingerprints } from "./fingerprint.ts";
 import { INDEX_PAGE } from "./index-page.ts";
 import { ANALYSIS, type PackageResult } from "./result.ts";
 import { POSTER } from "./stills.ts";
@@ -32,16 +32,19 @@ const analysisSchema = z.custom<Analysis>((value) => analysisOutline.safeParse(v
 export async function findUpToDate(
   output: Output,
   source: Source,
-  fingerprints: Fingerprints | undefined,
+  fingerprints: JobFingerprints | undefined,
   context: PipelineContext,
 ): Promise<PackageResult | undefined> {
   if (!fingerprints) return undefined;
   const { settings, signal } = context;
-  const search = { fingerprint: fingerprints.job, stateFolder: stateFolder(context), signal, logger: settings.logger };
-  const found = await findCurrentPackage(output, settings, { ...search, read: ANALYSIS });
-  if (!found || (settings.localCopy && !(await findCurrentPackage(settings.localCopy, settings, search)))) {
-    return undefined;
-  }
+  const find = async (place: Output, read?: string) => {
+    const search = { read, stateFolder: stateFolder(context), signal, logger: settings.logger };
+    const findJob = (fingerprint: string) => findCurrentPackage(place, settings, { ...search, fingerprint });
+    const { job, encodedJob } = fingerprints;
+    return (await findJob(job)) ?? (encodedJob ? findJob(encodedJob) : undefined);
+  };
+  const found = await find(output, ANALYSIS);
+  if (!found || (settings.localCopy && !(await find(settings.localCopy)))) return undefined;
   const addressOf = (path: string): string | undefined => (found.top.includes(path) ? found.address(path) : undefined);
   const analysis = parseStored(analysisSchema, found.content) ?? (await describeSource(source, context));
   context.report("done", 1);

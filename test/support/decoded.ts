@@ -7,13 +7,14 @@ import { NUMBER_BITS } from "./clips.ts";
 import { ffmpeg, ffprobe } from "./ffmpeg.ts";
 import { scratch } from "./scratch.ts";
 
-/** Packages into a new folder, with a work folder of its own, and without stills unless they are asked for. */
+/** Packages into a new folder, with a work folder of its own, and with no stills or copied rung unless they are asked for. */
 export function packaged(input, options = {}) {
   return packageVideo(input, {
     output: join(scratch(), "out"),
     workDir: scratch(),
     poster: false,
     thumbnails: false,
+    passthrough: false,
     ...options,
   });
 }

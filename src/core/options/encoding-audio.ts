@@ -14,6 +14,11 @@ const bitrates = list(bitrate().pipe(z.number().min(8000).max(512_000)))
 
 /** A file's audio can be given more ways than a live stream's, so these replace the options of the same names. */
 export const audioOptions = {
+  audioCodec: option(z.enum(["aac", "opus", "copy"]).default("aac"), {
+    flag: "--audio-codec <aac|opus|copy>",
+    description: "copy keeps the source's audio, with stereo AAC beside it where browsers need that (default: aac)",
+    remote: true,
+  }),
   audioBitrate: option(bitrates.optional(), {
     flag: "--audio-bitrate <48k,128k>",
     description:

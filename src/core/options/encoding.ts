@@ -61,9 +61,11 @@ export const encodingOptions = {
     description: "the top rung's quality, on VMAF's scale (default: 95)",
     remote: true,
   }),
-  passthrough: option(z.boolean().default(false), {
+  passthrough: option(z.union([z.boolean(), z.literal("auto")]).optional(), {
     flag: "--passthrough",
-    description: "copy the source's video as the top rung, if it is suitable for streaming",
+    description:
+      "copy the source's video as the top rung whenever players can take it (default: only if it is no heavier than an encode)",
+    negation: "always encode the top rung",
     remote: true,
   }),
   hardware: option(

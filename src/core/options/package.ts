@@ -110,6 +110,9 @@ export const packageOptions = {
     flag: "--config <file>",
     description: "a JSON file of options; options that are given directly override it",
   }),
+  stillsDir: option(z.string().min(1).optional(), {
+    description: "a local folder that gets the poster and thumbnails in place of the package, for you to guard",
+  }),
   onPlayable: option(callback<(playable: PlayablePackage) => void>().optional(), {
     description: "receives the package as soon as it can be played, which is before it is encoded",
   }),

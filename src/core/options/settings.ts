@@ -9,6 +9,8 @@ import { parseOptions } from "./parsing/parse.ts";
 
 // These may be published, as may the options marked `remote`. Neither group has a path, an address or a secret.
 const ALSO_PUBLIC = ["hardware", "segmentDir", "hlsName", "dashName", "adaptationSet", "allowCache"];
+// Whoever gives one of these gets what it asks for, which a copy of the source would not give.
+const SHAPES_TOP_RUNG = ["quality", "rendition", "segmentDuration", "keyframeInterval", "encoderOption"];
 
 /** Merges the options over those of the config file, validates them, and checks the rules that span several options. */
 export async function resolveSettings(options: unknown): Promise<Settings> {
@@ -31,7 +33,7 @@ export async function resolveSettings(options: unknown): Promise<Settings> {
     ],
     [isTs && format.includes("dash"), words`DASH needs fMP4 segments. Use --segment-type fmp4, or --format hls.`],
     [
-      isTs && (settings.codec.some((codec) => codec !== "h264") || settings.audioCodec !== "aac"),
+      isTs && (settings.codec.some((codec) => codec !== "h264") || settings.audioCodec === "opus"),
       words`TS segments carry only H.264 and AAC. Use --segment-type fmp4 for other codecs.`,
     ],
     [
@@ -43,13 +45,24 @@ export async function resolveSettings(options: unknown): Promise<Settings> {
       words`An s3:// or azure:// --work-dir is for sharing chunks with workers. Add --queue, or name a folder.`,
     ],
     [
+      settings.audioCodec === "copy" && settings.loudness !== undefined,
+      words`Audio that is copied keeps its loudness. Leave out --loudness, or choose another --audio-codec.`,
+    ],
+    [
       unknownLanguage !== undefined,
       `"${unknownLanguage?.language}" is not a language code. Write one such as en, fr or pt-BR.`,
     ],
   ]);
   // Stills are never encrypted, and would show the title to anyone.
-  const isClear = encryptionScheme(settings) === undefined;
-  return { ...settings, format, poster: settings.poster ?? isClear, thumbnails: settings.thumbnails ?? isClear };
+  const isSafe = encryptionScheme(settings) === undefined || settings.stillsDir !== undefined;
+  const passthrough = settings.passthrough ?? (SHAPES_TOP_RUNG.some((name) => name in named.options) ? false : "auto");
+  return {
+    ...settings,
+    format,
+    passthrough,
+    poster: settings.poster ?? isSafe,
+    thumbnails: settings.thumbnails ?? isSafe,
+  };
 }
 
 /** Returns the options that affect the package and are safe to publish with it. */

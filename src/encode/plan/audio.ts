@@ -11,7 +11,7 @@ import { type Mix, titleOf } from "../../ffmpeg/audio/mix.ts";
 import type { SourceInfo } from "../../ffmpeg/probe/source-info.ts";
 import { labelTracks } from "../../media/labels.ts";
 import type { Labels } from "../../media/presentation.ts";
-import { type AudioTrack, audioSpan, audioTracksOf } from "./audio-tracks.ts";
+import { type AudioTrack, audioSpan, chooseAudioTracks } from "./audio-tracks.ts";
 import { secondsAt, segmentCount, type Timeline } from "./timeline.ts";
 
 /** A file given with `--audio`. */
@@ -59,7 +59,7 @@ export function planAudio(
         code,
         `In --audio file ${extraIndex + 1}: ${message} For this file, use that flag with reelpack convert first.`,
       );
-    return audioTracksOf(info, {}, warnOfFile)
+    return chooseAudioTracks(info, {}, warnOfFile)
       .slice(0, 1)
       .map((track) => ({ ...placed(track, warnOfFile), extraIndex }));
   });
@@ -79,7 +79,7 @@ export function planAudio(
   return labelTracks(described, "Audio", true).flatMap((labels, index) => {
     const source = tracks[index];
     if (!source) return [];
-    const codec = settings.audioCodec;
+    const codec = settings.audioCodec === "copy" ? "aac" : settings.audioCodec;
     // An extra audio file has its own clock, whose start is the start of the programme.
     const originSeconds =
       source.extraIndex === undefined ? timeline.originSeconds : audioSpan(source).startSeconds + (settings.start ?? 0);
@@ -158,7 +158,9 @@ function packetBoundaries(
 ): number[] {
   const count = segmentCount(timeline);
   const end = secondsAt(timeline, count);
-  const last = isClipped ? end : Math.max(end, Math.min(trackEndSeconds, end + KEPT_OVERHANG_SECONDS));
+  const last = isClipped
+    ? end
+    : Math.max(end, Math.min(trackEndSeconds, end + (timeline.overhangSeconds ?? 0) + KEPT_OVERHANG_SECONDS));
   const starts = [0];
   // Two cues can be closer together than a packet is long.
   for (let index = 1; index < count; index++)

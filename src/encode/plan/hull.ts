@@ -16,6 +16,14 @@ export interface HullPoint {
   capBitsPerSecond: number;
 }
 
+interface HullChoices {
+  preset: Preset;
+  isStill?: boolean;
+  highestLevel?: number;
+  /** The top rung's bitrates, if it is the source itself. */
+  copied?: { expectedBitsPerSecond: number; capBitsPerSecond: number };
+}
+
 const HIGHEST_SIDE = 2160;
 const USUAL_SIDES = [1800, 1440, 1080, 900, 720, 540, 432, 360, 240];
 // A size closer to the top rung's than this would lose the source's own pixels, and save next to no time.
@@ -24,6 +32,8 @@ const NEAREST_SIDE = 0.85;
 const LOWEST = { side: 360, bitsPerSecond: 395_000, cap: 440_000 };
 // Players switch well between bitrates that differ 2.5 times at most. The rest is room for the model's error.
 const STEP = { usual: 2, widest: 2.15, betweenCaps: 2.3 };
+// A light source would otherwise peak lower than the rung under it.
+const CAP_UNDER_COPY = 0.75;
 // A smaller size that needs a level this far under the top rung's only wastes its bits. A still title has few bits to
 // waste, and it is worth them to do with fewer rungs.
 const MOST_LEVELS_UNDER_TOP = { moving: 2, still: 8 };
@@ -49,7 +59,7 @@ export function hullLadder(
   source: Size,
   topLevel: number,
   curves: Curves,
-  { preset, isStill, highestLevel = LEVELS.highest }: { preset: Preset; isStill?: boolean; highestLevel?: number },
+  { preset, isStill, highestLevel = LEVELS.highest, copied }: HullChoices,
   highestRate: (size: Size) => number,
 ): HullPoint[] {
   const sizes = candidateSizes(source);
@@ -60,14 +70,15 @@ export function hullLadder(
   const lowestLevel = Math.max(LEVELS.lowest, topLevel - MOST_LEVELS_UNDER_TOP[isStill ? "still" : "moving"]);
   const mostAt = (size: Size): number => Math.min(highestRate(size), curves.bitsPerSecond(size, lowestLevel));
   const priceOfPixels = isStill ? PRICE_OF_STILL_PIXELS : PRICE_OF_PIXELS[preset];
-  const rates = lowerRates(curves.bitsPerSecond(top, topLevel), Math.min(LOWEST.bitsPerSecond, mostAt(small)));
+  const topRate = copied?.expectedBitsPerSecond ?? curves.bitsPerSecond(top, topLevel);
+  const rates = lowerRates(topRate, Math.min(LOWEST.bitsPerSecond, mostAt(small)));
 
   for (const [index, rate] of rates.entries()) {
     const rungsBelow = rates.length - 1 - index;
     const above = ladder.at(-1)?.size ?? top;
-    const allowed = sizes.filter(
-      (size) => pixels(size) <= pixels(above) && (rungsBelow > 0 || pixels(size) <= pixels(small)),
-    );
+    const allowed = sizes
+      .slice(copied ? 1 : 0)
+      .filter((size) => pixels(size) <= pixels(above) && (rungsBelow > 0 || pixels(size) <= pixels(small)));
     const fitting = allowed.filter(
       (size) => mostAt(size) >= rate * 0.99 && curves.bitsPerSecond(size, highestLevel) <= rate,
     );
@@ -77,11 +88,12 @@ export function hullLadder(
       const price = pixelPrice * pixels(size) + (size === above ? PRICE_OF_A_REPEAT : 0);
       return curves.vmaf(size, level) - price;
     };
-    const [size = allowed.findLast((each) => mostAt(each) >= rate * 0.99) ?? above] = fitting.toSorted(
+    const [size = allowed.findLast((each) => mostAt(each) >= rate * 0.99) ?? allowed[0] ?? above] = fitting.toSorted(
       (a, b) => worth(b) - worth(a),
     );
     const level = levelFor((each) => curves.bitsPerSecond(size, each), rate);
-    ladder.push({ size, level, capBitsPerSecond: LOWEST.cap * STEP.betweenCaps ** rungsBelow });
+    const underCopy = (copied?.capBitsPerSecond ?? Infinity) * CAP_UNDER_COPY ** (index + 1);
+    ladder.push({ size, level, capBitsPerSecond: Math.min(underCopy, LOWEST.cap * STEP.betweenCaps ** rungsBelow) });
   }
   return ladder;
 }

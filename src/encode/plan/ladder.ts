@@ -33,7 +33,10 @@ export interface LadderSource {
   weight?: SourceWeight;
 }
 
-type Choices = Pick<EncodingSettings, "heights" | "rendition" | "preset" | "quality">;
+type Choices = Pick<EncodingSettings, "heights" | "rendition" | "preset" | "quality"> & {
+  /** The source, if it takes the place of the top rung. The others then step down from its bitrate. */
+  copied?: Step;
+};
 
 // Half the frames cost moving footage far more quality than they save bits, so only the rungs for weak devices lose them.
 const HIGHEST_HALF_RATE_SIDE = 360;
@@ -97,7 +100,12 @@ export function planLadder(
     source.size,
     topLevel,
     curves,
-    { preset: choices.preset, isStill: source.isStill, highestLevel: HIGHEST_LEVELS[encoder.name] },
+    {
+      preset: choices.preset,
+      isStill: source.isStill,
+      highestLevel: HIGHEST_LEVELS[encoder.name],
+      copied: choices.copied,
+    },
     affordable,
   );
 

@@ -10,14 +10,13 @@ import type { TimelineEvent } from "../../media/presentation.ts";
 import { type AudioTask, type ExtraAudio, planAudio } from "./audio.ts";
 import { audioSpan, chooseAudioTracks } from "./audio-tracks.ts";
 import { alignEvents } from "./events.ts";
-import { passthroughObstacle } from "./passthrough.ts";
+import { LONGEST_OVERHANG_SECONDS } from "./passthrough.ts";
 import {
   AUDIO_ONLY_GRID,
   cutAlsoAt,
   cutAtKeyframes,
   durationOf,
   fitToSegments,
-  frameAt,
   planTimeline,
   type Span,
   type Timeline,
@@ -49,16 +48,18 @@ export interface Facts extends VideoFacts {
   extraAudio: readonly ExtraAudio[];
   /** The segments of a package that the renditions are to join: when each starts, and last when they end. */
   boundarySeconds?: readonly number[];
+  /** If the source's video is copied, the frames at which it can be cut. */
+  keyframes?: readonly number[];
 }
 
 export function makeOutline(
-  facts: Pick<Facts, "info" | "effects" | "extraAudio" | "boundarySeconds">,
+  facts: Pick<Facts, "info" | "effects" | "extraAudio" | "boundarySeconds" | "keyframes">,
   settings: PlanSettings,
 ): Outline {
-  const { info, effects } = facts;
+  const { info, effects, keyframes } = facts;
   const { video, clock } = info;
   const warnings: Warning[] = [];
-  const tracks = chooseAudioTracks(info, settings.audioTracks, settings.audioMap);
+  const tracks = chooseAudioTracks(info, settings);
   if (!video && tracks.length === 0) {
     throw new ReelpackError(
       "invalid-options",
@@ -71,13 +72,10 @@ export function makeOutline(
   if (span && isStillImage(info)) spans.push(...stillSpans(span, facts.extraAudio, spans.length > 0));
   let timeline = planTimeline(rate, span, spans, settings);
 
-  const obstacle = settings.passthrough ? passthroughObstacle(info, timeline, settings, effects.length > 0) : undefined;
-  if (obstacle)
-    warnings.push({ code: "not-passed-through", message: `The source's video is not passed through: ${obstacle}.` });
-  const copiesTop = settings.passthrough && !obstacle;
-  const keyframes = copiesTop
-    ? video?.timing.keyframeSeconds.map((at) => frameAt(timeline, at - timeline.originSeconds))
-    : undefined;
+  if (keyframes && video) {
+    const overhangSeconds = LONGEST_OVERHANG_SECONDS;
+    timeline = { ...timeline, boundaries: [0, video.timing.packets], overhangSeconds };
+  }
 
   const warn = warnInto(warnings);
   const { start, duration, cue, segmentDuration } = settings;
@@ -97,7 +95,7 @@ export function makeOutline(
         span.endSeconds -
         Math.max(video.timing.usualStepSeconds, video.timing.endSeconds - video.timing.lastStartSeconds),
       keyframeSeconds: video.timing.keyframeSeconds,
-      cutsAtSourceKeyframes: copiesTop,
+      isCopied: keyframes !== undefined,
       tolerateDamage: settings.tolerateDamage,
     };
   return { timeline, video: source, events, warnings };
@@ -110,7 +108,7 @@ function stillSpans({ startSeconds }: Span, extraAudio: readonly ExtraAudio[], h
     throw new ReelpackError("input-not-media", message);
   }
   return extraAudio
-    .flatMap(({ info }) => chooseAudioTracks(info, undefined).slice(0, 1).map(audioSpan))
+    .flatMap(({ info }) => chooseAudioTracks(info).slice(0, 1).map(audioSpan))
     .map((sound) => ({ startSeconds, endSeconds: startSeconds + sound.endSeconds - sound.startSeconds }));
 }
 
@@ -119,7 +117,7 @@ export function makePlan(outline: Outline, facts: Facts, settings: PlanSettings)
   const warnings = [...outline.warnings];
   const warn = warnInto(warnings);
   const video = outline.video && planVideo(facts, outline.video, timeline, settings, warn);
-  const tracks = chooseAudioTracks(facts.info, settings.audioTracks, settings.audioMap, warn);
+  const tracks = chooseAudioTracks(facts.info, settings, warn);
   const audio = planAudio(tracks, facts.extraAudio, timeline, settings, facts.provenance, warn);
   return { ...outline, video, audio, warnings };
 }

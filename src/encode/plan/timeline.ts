@@ -12,6 +12,8 @@ export interface Timeline {
   boundaries: number[];
   /** Frames from one keyframe to the next within a segment. */
   keyframeInterval: number;
+  /** The audio may go on for this long after the last frame, if that is more than padding. */
+  overhangSeconds?: number;
 }
 
 export interface Span {

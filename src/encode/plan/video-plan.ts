@@ -11,7 +11,8 @@ export interface VideoSource {
   lastPictureSeconds: number;
   /** The source's keyframes, which tasks seek to. */
   keyframeSeconds: readonly number[];
-  cutsAtSourceKeyframes: boolean;
+  /** The source is the top H.264 rung, and the segments follow its keyframes. */
+  isCopied: boolean;
   tolerateDamage: boolean;
   effects: readonly ResolvedEffect[];
 }

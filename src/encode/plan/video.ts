@@ -99,8 +99,8 @@ export function planVideo(
   const rungs = settings.codec.flatMap((codec) => {
     const chosen = facts.encoders[codec] ?? { name: "" };
     const encoderOptions = encoderOptionsFor(codec, settings.encoderOption ?? []);
-    const steps = planLadder(source, codec, chosen, settings, warn);
-    const copied = video.cutsAtSourceKeyframes && codec === "h264" ? copiedStep(source) : undefined;
+    const copied = video.isCopied && codec === "h264" ? copiedStep(source) : undefined;
+    const steps = planLadder(source, codec, chosen, { ...settings, copied }, warn);
     const all = copied ? [copied, ...steps.filter((step) => pixels(step) < pixels(shown))] : steps;
     const isPredictable = !encoderOptions.some(([name]) => CHANGES_QUALITY.test(name));
     return all.map((step): PlannedRung => {

@@ -1,5 +1,3 @@
-import { ReelpackError } from "../../core/errors.ts";
-import { words } from "../../core/message.ts";
 import { damageError } from "../../ffmpeg/damage/file.ts";
 import { DecodeWatch } from "../../ffmpeg/damage/log.ts";
 import { hasFunction, sizeAfter } from "../../ffmpeg/effects/describe.ts";
@@ -7,7 +5,7 @@ import { type EffectRun, startWithEffects } from "../../ffmpeg/effects/run.ts";
 import { type Ffmpeg, inspect } from "../../ffmpeg/find.ts";
 import { pixelFormatOf, scalerMatrix } from "../../ffmpeg/pictures/picture-filters.ts";
 import { warnOfMissedCombing } from "../../ffmpeg/probe/picture-gaps.ts";
-import { type FfmpegProcess, outputOf, startFfmpeg } from "../../ffmpeg/run.ts";
+import { type FfmpegProcess, outputOf } from "../../ffmpeg/run.ts";
 import { trySeeks } from "../../ffmpeg/seek.ts";
 import { withSphericalBoxes } from "../../media/containers/layout/spherical.ts";
 import { readFragments } from "../../media/containers/read-fragments.ts";
@@ -20,12 +18,13 @@ import { chainColour, chunkStartSeconds, sourceArgs, sourceChain } from "../args
 import { withTrueLevel } from "../args/vp9-level.ts";
 import { withHardwareSessions } from "../hardware-sessions.ts";
 import type { Rung, VideoTask } from "../plan/task.ts";
+import { checkDecoding } from "./check-decoding.ts";
 import { SegmentCutter, videoClock } from "./segment-cutter.ts";
 import { nicenessOf, type TaskContext, type TaskControl } from "./task-control.ts";
 
-/** Encodes a task's segments, handing each over as it is finished. */
+/** Encodes a task's segments, handing each over as it is finished. A task without rungs only decodes. */
 export async function runVideoTask(task: VideoTask, context: TaskContext, control: TaskControl): Promise<void> {
-  if (task.rungs[0]?.encoder === "copy") return copyVideo(task, context, control);
+  if (task.rungs.length === 0) return checkDecoding(task, context, control);
   const turn = { signal: control.signal, isUrgent: control.priority === "urgent" };
   await withHardwareSessions(task.rungs, turn, () => encodeVideo(task, context, control));
   // A viewer who waits for this chunk is about to wait for the next.
@@ -133,20 +132,6 @@ function chainSize({ picture, rungs, effects }: VideoTask, hasZimg: boolean): Si
     picture.pixelFormat !== pixelFormatOf(picture.colour) || picture.isFullRange || pixels(picture) !== pixels(shown);
   const isScaledAtOnce = effects.length === 0 && width * height <= pixels(shown) && (needsConverting || !hasZimg);
   return isScaledAtOnce ? { width, height } : shown;
-}
-
-async function copyVideo(task: VideoTask, context: TaskContext, control: TaskControl): Promise<void> {
-  // It reads from the start, since a seek saves little where nothing is decoded.
-  const args = [...context.input, "-map", `0:${task.picture.stream}`, "-c", "copy", ...PIPED_MP4];
-  const process = startFfmpeg({ ...context, signal: control.signal }, args, {
-    onProgress: ({ frames }) => control.onFrames(frames),
-  });
-  if (!(await deliver(task, process, control, () => false))) {
-    throw new ReelpackError(
-      "ffmpeg-failed",
-      words`Frames were lost while copying the video of ${context.name}. Run it without --passthrough.`,
-    );
-  }
 }
 
 /** Says whether every segment of every rung came out. */

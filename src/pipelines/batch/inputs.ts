@@ -7,13 +7,9 @@ import { SUBTITLE_NAME } from "../../media/subtitles/read-file.ts";
 import { parseAddress } from "../../storage/address.ts";
 import { RECORD_PATH } from "../../storage/record.ts";
 import { listFolder } from "../../storage/sources/raw-names.ts";
-import { MEDIA_NAME, subtitlesBeside } from "../subtitles-beside.ts";
+import { MEDIA_NAME, NOT_MEDIA_NAME, subtitlesBeside } from "../subtitles-beside.ts";
 
 const MAX_FILES = 100_000;
-
-// ffmpeg can open some of these, but in a folder of videos they are covers, notes and unfinished downloads.
-const NOT_MEDIA =
-  /\.(jpe?g|png|webp|bmp|tiff?|heic|avif|jxl|p[pg]m|svg|ico|thm|txt|nfo|md|pdf|json|xml|html?|key|m3u8?|mpd|m4s|sub|idx|sup|part|partial|crdownload)$/i;
 
 /** An input of a batch. */
 export interface BatchInput {
@@ -51,7 +47,7 @@ export async function findInputs(
     else if (
       MEDIA_NAME.test(path) ||
       (!stats && isNamed) ||
-      (stats?.isFile() && !NOT_MEDIA.test(path) && (await isMedia(path)))
+      (stats?.isFile() && !NOT_MEDIA_NAME.test(path) && (await isMedia(path)))
     ) {
       inputs.set(resolve(path), { input: path, name: path, path, subtitles: [] });
     } else passOver(path, "not video or audio");

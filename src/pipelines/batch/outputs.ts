@@ -3,10 +3,9 @@ import { isDestination } from "../../core/destination.ts";
 import { refuseConflicts } from "../../core/errors.ts";
 import { percentDecoded } from "../../core/files/paths.ts";
 import { words } from "../../core/message.ts";
-import type { PackageOptions, Settings } from "../../core/options/package.ts";
+import type { Settings } from "../../core/options/package.ts";
 import { parseAddress } from "../../storage/address.ts";
 import { packageName } from "../../storage/output.ts";
-import { isManifest } from "../../storage/record.ts";
 import type { BatchInput } from "./inputs.ts";
 
 /** Refuses options that can only be meant for one input. */
@@ -76,20 +75,22 @@ export function packageNames(inputs: readonly BatchInput[], shareParent: boolean
 }
 
 /** The options that differ between the packages of a batch. */
-export function optionsFor(input: BatchInput, name: string, settings: Settings): PackageOptions & { output: string } {
+export function optionsFor(
+  input: BatchInput,
+  name: string,
+  settings: Settings,
+): Partial<Settings> & { output: string } {
   const { output = dirname(input.path ?? ""), localCopy, baseUrl, keyFile, keyUrl, licenseUrl, contentId } = settings;
   const inAddress = (pattern?: string): string | undefined => pattern?.replaceAll("{name}", encodeURIComponent(name));
   const inText = (pattern?: string): string | undefined => pattern?.replaceAll("{name}", () => name);
   return {
-    // Without a last slash, a name such as index.m3u8 would be taken for a manifest's.
-    output: below(output instanceof URL ? output : String(output), name) + (isManifest(name) ? "/" : ""),
+    output: below(output instanceof URL ? output : String(output), name),
     localCopy: localCopy && below(localCopy, name),
     baseUrl: baseUrl && `${baseUrl.replace(/\/+$/, "")}/${encodeURIComponent(name)}/`,
     keyFile: inText(keyFile),
     contentId: inText(contentId),
     keyUrl: inAddress(keyUrl),
     licenseUrl: inAddress(licenseUrl),
-    subtitle: settings.subtitle ?? input.subtitles.map((path) => ({ path })),
   };
 }
 

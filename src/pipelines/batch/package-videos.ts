@@ -9,7 +9,7 @@ import { measureMachine } from "../../encode/machine.ts";
 import { findFfmpeg } from "../../ffmpeg/find.ts";
 import { type Listing, listStreams } from "../../ffmpeg/listing.ts";
 import { parseAddress } from "../../storage/address.ts";
-import { type PackageResult, packageVideo } from "../on-demand/package-video.ts";
+import { type PackageResult, runOnDemand } from "../on-demand/package-video.ts";
 import { findInputs, type PassedOver } from "./inputs.ts";
 import { checkBatchSettings, optionsFor, packageNames } from "./outputs.ts";
 import { runSharingCores } from "./schedule.ts";
@@ -36,14 +36,14 @@ export async function packageVideos(
   options: PackageOptions = {},
 ): Promise<BatchResult> {
   try {
-    return await packageAll([inputs].flat(), options, await resolveSettings(options));
+    return await packageAll([inputs].flat(), await resolveSettings(options));
   } catch (error) {
     throw withOptionNames(asReelpackError(error), packageOptions);
   }
 }
 
-async function packageAll(given: (string | URL)[], options: PackageOptions, settings: Settings): Promise<BatchResult> {
-  const { logger, segmentDuration, duration = Infinity, hlsName, dashName, skipExisting = true } = settings;
+async function packageAll(given: (string | URL)[], settings: Settings): Promise<BatchResult> {
+  const { logger, segmentDuration, duration = Infinity, skipExisting = true } = settings;
   const signal = AbortSignal.any(settings.signal ? [settings.signal] : []);
   setMaxListeners(0, signal);
   const tools = { ffmpeg: await findFfmpeg(settings.ffmpeg), signal, logger };
@@ -73,25 +73,24 @@ async function packageAll(given: (string | URL)[], options: PackageOptions, sett
       return Math.min(seconds, duration) / segmentDuration;
     },
     async run(threads: number): Promise<void> {
-      const own = optionsFor(input, names[index] ?? "", settings);
-      const entry = { input: input.name, output: parseAddress(own.output).name };
+      const place = optionsFor(input, names[index] ?? "", settings);
+      const entry = { input: input.name, output: parseAddress(place.output).name };
       let reached = 0;
       const onProgress = ({ fraction }: { fraction: number }): void => {
         fractionSum += fraction - reached;
         reached = fraction;
         report("encode", fractionSum / inputs.length);
       };
-      const shared = { hlsName, dashName, skipExisting, threads, signal, onProgress };
+      const running = { skipExisting, threads, signal, onProgress, logger: named(logger, input.name) };
       try {
-        const result = await packageVideo(input.input, {
-          ...options,
-          ...own,
-          ...shared,
-          logger: named(logger, input.name),
-        });
+        const result = await runOnDemand(input.input, { ...settings, ...place, ...running }, input.subtitles);
         packages[index] = { ...entry, status: result.upToDate ? "up-to-date" : "packaged", result };
       } catch (error) {
-        packages[index] = { ...entry, status: "failed", error: asReelpackError(error) };
+        packages[index] = {
+          ...entry,
+          status: "failed",
+          error: asReelpackError(withOptionNames(error, packageOptions)),
+        };
         fractionSum += 1 - reached;
       }
     },

@@ -34,7 +34,13 @@ export async function encodeLadder(
   boundarySeconds: readonly number[],
   context: PipelineContext,
 ): Promise<NewTracks> {
-  const settings = { ...context.settings, passthrough: false, audio: undefined, cue: undefined };
+  const settings = {
+    ...context.settings,
+    passthrough: false,
+    audioCodec: "aac" as const,
+    audio: undefined,
+    cue: undefined,
+  };
   const prepared = await whileUnchanged([source], () => prepare(source, { ...context, settings }, boundarySeconds));
   return newTracks({ ...prepared, plan: { ...prepared.plan, audio: [] } }, [source], context);
 }
@@ -64,18 +70,22 @@ export async function encodeDubs(
   }
   const sources = extraAudio.map((file) => file.source);
   const store = await work.claim(keyOf(sources.map(({ identity }) => identity)));
-  return newTracks({ tools, source, extraAudio, store, plan: { timeline, audio } }, sources, context);
+  return newTracks(
+    { tools, source, extraAudio, store, plan: { timeline, audio }, copies: new Map(), copiedAudio: [] },
+    sources,
+    context,
+  );
 }
 
 function newTracks(job: Encodable, sources: readonly Source[], context: PipelineContext): NewTracks {
   return {
-    specs: trackSpecs(job.plan),
+    specs: trackSpecs(job),
     encoders: new Map(job.plan.video?.rungs.map(({ id, encoder }) => [id, encoder])),
     ffmpegVersion: job.tools.ffmpeg.version,
     async addRuns(packager, ids) {
       await whileUnchanged(sources, async () => {
         const encoding = await startEncoding(job, packager.sealingKey(), context);
-        await addRuns({ addRun: (id, run) => packager.addRun(ids?.get(id) ?? id, run) }, job.plan, encoding);
+        await addRuns({ addRun: (id, run) => packager.addRun(ids?.get(id) ?? id, run) }, job, encoding, context.signal);
       });
       context.atEnd(() => job.store.removeIfSealed());
     },

@@ -1,4 +1,6 @@
 import { randomUUID } from "node:crypto";
+import { setImmediate } from "node:timers/promises";
+import { throwIfAborted } from "../../core/errors.ts";
 import { keyOf } from "../../core/hash.ts";
 import { Encoding } from "../../encode/encoding.ts";
 import { slotsFor } from "../../encode/machine.ts";
@@ -14,8 +16,11 @@ import type { Packager } from "../../packager/packager.ts";
 import type { Source } from "../../storage/sources/source.ts";
 import type { PipelineContext } from "../context.ts";
 import type { Prepared } from "./prepare.ts";
+import { trackSpecs } from "./track-specs.ts";
 
-export type Encodable = Pick<Prepared, "tools" | "source" | "extraAudio" | "store"> & { plan: Renditions };
+export type Encodable = Pick<Prepared, "tools" | "source" | "extraAudio" | "store" | "copies" | "copiedAudio"> & {
+  plan: Renditions;
+};
 
 /** Starts to encode what the work folder lacks. With a `sealingKey`, all that is stored from here on is encrypted. */
 export async function startEncoding(
@@ -23,11 +28,11 @@ export async function startEncoding(
   sealingKey: Uint8Array | undefined,
   context: PipelineContext,
 ): Promise<Encoding> {
-  const { tools, source, extraAudio, store, plan } = prepared;
+  const { tools, source, extraAudio, store, plan, copies } = prepared;
   const { settings, machine, signal } = context;
   const taskContext = ({ path, name }: Source): TaskContext => ({ ...tools, input: inputArgs(path), name });
   if (sealingKey && !settings.keepClearChunks) store.seal(sealingKey);
-  const rungs = plan.video?.rungs ?? [];
+  const rungs = plan.video?.rungs.filter(({ id }) => !copies.has(id)) ?? [];
   const segments = new SegmentIndex(store);
   await segments.load([...rungs, ...plan.audio], segmentCount(plan.timeline));
   const hasViewers = settings.onPlayable !== undefined && !settings.singleFile;
@@ -44,6 +49,7 @@ export async function startEncoding(
     signal,
     onWarning: context.warn,
     hasViewers,
+    copies,
     runAudio: (task, control) =>
       runAudioTask(task, taskContext(extraAudio[task.source.extraIndex ?? -1]?.source ?? source), control),
     onProgress: (fraction) => context.report("encode", fraction, fraction * durationOf(plan.timeline)),
@@ -54,21 +60,34 @@ export async function startEncoding(
   return encoding;
 }
 
-/** Hands each segment to the packager as soon as it is encoded. */
+/** Hands each segment to the packager: at once if it is copied, and else as soon as it is encoded. */
 export async function addRuns(
   packager: Pick<Packager, "addRun">,
-  { video, audio }: Renditions,
+  job: Encodable,
   encoding: Encoding,
+  signal: AbortSignal,
 ): Promise<void> {
-  const renditions = [...(video?.rungs ?? []), ...audio];
-  const tracks = new Map(renditions.map((rendition) => [rendition.id, { rendition, added: new Set<number>() }]));
-  for await (const { id, index } of encoding.arrivals()) {
-    const track = tracks.get(id);
-    // A segment that was damaged in the work folder is encoded again, and so arrives twice.
-    if (!track || track.added.has(index)) continue;
-    track.added.add(index);
-    await packager.addRun(id, await encoding.segment(track.rendition, index, { hurry: true }));
-  }
+  const specs = trackSpecs(job);
+  const addEncoded = async (): Promise<void> => {
+    const tracks = new Map(specs.map(({ id, contentKey: key }) => [id, { key, added: new Set<number>() }]));
+    for await (const { id, index } of encoding.arrivals()) {
+      const track = tracks.get(id);
+      // A segment that was damaged in the work folder is encoded again, and so arrives twice.
+      if (!track || track.added.has(index)) continue;
+      track.added.add(index);
+      await packager.addRun(id, await encoding.segment({ id, key: track.key }, index, { hurry: true }));
+    }
+  };
+  const addCopied = specs.map(async ({ id, segmentCount }) => {
+    const read = job.copies.get(id);
+    for (let index = 0; read && index < segmentCount; index++) {
+      // The encoders' pipes are read only while the event loop turns.
+      await setImmediate();
+      throwIfAborted(signal);
+      await packager.addRun(id, read(index));
+    }
+  });
+  await Promise.all([addEncoded(), ...addCopied]);
 }
 
 /** Gives a runner that sends tasks to workers, if there is a queue and video to encode. */

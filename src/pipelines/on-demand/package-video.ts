@@ -30,10 +30,15 @@ export async function packageVideo(input: Input, options: PackageOptions = {}): 
   }
 }
 
-async function runOnDemand(input: Input, settings: Settings): Promise<PackageResult> {
+/** A batch gives the `subtitles` that it found beside the input. */
+export async function runOnDemand(
+  input: Input,
+  settings: Settings,
+  subtitles?: readonly string[],
+): Promise<PackageResult> {
   const output = await checkedOutput(input, settings);
   return runPipeline(settings, async (job) => {
-    const context = await withSubtitlesBeside(input, job);
+    const context = await withSubtitlesBeside(input, job, subtitles);
     const source = await fetchSource(input, context);
     const fingerprints = await fingerprinter(source, context.settings);
     const upToDate = settings.skipExisting && (await findUpToDate(output, source, await fingerprints(), context));
@@ -55,14 +60,14 @@ async function makeMedia(packager: Packager, prepared: Prepared, context: Pipeli
   const { settings } = context;
   const { cover, ...text } = await readExtras(prepared, context);
   warnOfEmptyTracks(prepared, context);
-  for (const track of trackSpecs(prepared.plan)) await packager.addTrack(track);
+  for (const track of trackSpecs(prepared)) await packager.addTrack(track);
 
   const encoding = await startEncoding(prepared, packager.sealingKey(), context);
   // The byte ranges of a single file are not known until it is whole.
-  if (!settings.singleFile) settings.onPlayable?.(playablePackage(packager, prepared.plan, encoding, text));
+  if (!settings.singleFile) settings.onPlayable?.(playablePackage(packager, prepared, encoding, text));
   const [stills] = await Promise.all([
     makeStills(stillSources(prepared.plan, encoding), { ...prepared, cover }, packager, context),
-    addRuns(packager, prepared.plan, encoding),
+    addRuns(packager, prepared, encoding, context.signal),
   ]);
   const extras = { ...text, ...stills, files: [...text.files, ...stills.files] };
   return { extras, quality: await measureQuality(prepared, encoding, context) };

@@ -15,6 +15,7 @@ import { fetchSource, runPipeline } from "../context.ts";
 import { withSubtitlesBeside } from "../subtitles-beside.ts";
 import { warnOfEmptyTracks } from "./empty-tracks.ts";
 import { prepare } from "./prepare.ts";
+import { trackSpecs } from "./track-specs.ts";
 import { readExtras } from "./tracks.ts";
 
 export interface PlannedRendition
@@ -59,7 +60,7 @@ function planWith(input: Input, settings: Settings): Promise<PackagePlan> {
   return runPipeline(settings, async (job) => {
     const context = await withSubtitlesBeside(input, job);
     const prepared = await prepare(await fetchSource(input, context), context);
-    const { timeline, video, audio } = prepared.plan;
+    const { timeline, video } = prepared.plan;
     const rungs = (video?.rungs ?? []).map((rung): PlannedRendition => {
       const { id, codec, encoder, width, height, expectedBitsPerSecond, capBitsPerSecond, predictedVmaf } = rung;
       const frameRate = Number((perSecond(timeline.rate) / rung.frameStep).toFixed(3));
@@ -77,22 +78,14 @@ function planWith(input: Input, settings: Settings): Promise<PackagePlan> {
         ...(predictedVmaf !== undefined && { predictedVmaf }),
       };
     });
-    const audios = audio.map(
-      ({ id, codec, channels, sampleRate, language, name, isDefault, role, bitsPerSecond }): PlannedRendition => {
-        return {
-          id,
-          type: "audio",
-          codec,
-          channels,
-          sampleRate,
-          language,
-          name,
-          isDefault,
-          role,
-          expectedBitsPerSecond: bitsPerSecond,
-        };
-      },
-    );
+    const audios = trackSpecs(prepared).flatMap((spec): PlannedRendition[] => {
+      if (spec.kind !== "audio") return [];
+      const { id, codec, channels, sampleRate, language, name, isDefault, role } = spec;
+      const labels = { language, name, isDefault, role };
+      return [
+        { id, type: "audio", codec, channels, sampleRate, ...labels, expectedBitsPerSecond: spec.nominalBitsPerSecond },
+      ];
+    });
     const { text, chapters = [], events } = await readExtras(prepared, context);
     const texts = text.map(({ id, language, name, isDefault, role }): PlannedRendition => {
       return { id, type: "text", codec: "webvtt", language, name, isDefault, role };

@@ -8,18 +8,19 @@ import { words } from "../../core/message.ts";
 import type { ExtraTrack } from "../../core/options/tracks.ts";
 import { VERSION } from "../../core/version.ts";
 import { checkEncoderOptions } from "../../encode/args/check-encoder-options.ts";
-import { chooseEncoders, fallbackEncoders } from "../../encode/choose-encoders.ts";
+import { chooseEncoders } from "../../encode/choose-encoders.ts";
 import type { ExtraAudio } from "../../encode/plan/audio.ts";
-import { makeOutline, makePlan, type Plan } from "../../encode/plan/plan.ts";
+import { makeOutline } from "../../encode/plan/plan.ts";
 import { durationOf } from "../../encode/plan/timeline.ts";
 import { sampleTitle } from "../../encode/quality/sample-title.ts";
+import { requireSound } from "../../ffmpeg/audio/decodable.ts";
 import { damageError } from "../../ffmpeg/damage/file.ts";
 import { resolveEffects } from "../../ffmpeg/effects/resolve.ts";
 import { SOFTWARE_ENCODERS } from "../../ffmpeg/encoders.ts";
 import { buildName, findFfmpeg, requireEncoders } from "../../ffmpeg/find.ts";
 import { withPictureChoices } from "../../ffmpeg/pictures/picture-choices.ts";
 import { readSourceInfo, type SourceInfo, sourceInfoSchema } from "../../ffmpeg/probe/source-info.ts";
-import { selectProgram } from "../../ffmpeg/programs/select.ts";
+import { readableFile } from "../../ffmpeg/readable/readable.ts";
 import { displaySize } from "../../media/sizes.ts";
 import { checkTracks } from "../../packager/packager.ts";
 import { fetchExtraFile, openExtraInput } from "../../storage/sources/extra-sources.ts";
@@ -27,19 +28,19 @@ import type { Source } from "../../storage/sources/source.ts";
 import type { ChunkStore } from "../../storage/work/chunk-store.ts";
 import type { PipelineContext, Tools } from "../context.ts";
 import type { PackagedPart } from "../packaged-part.ts";
+import { type PlannedRenditions, planRenditions } from "./plan-renditions.ts";
 import { trackSpecs } from "./track-specs.ts";
 
 /** A source with its plan, and everything needed to carry the plan out. */
-export interface Prepared {
+export interface Prepared extends PlannedRenditions {
   tools: Tools;
-  /** The file as the user gave it, or a copy of its chosen programme. */
+  /** The file as the user gave it, or a copy that has only its chosen programme, or corrects its headers. */
   original: Source;
   /** The file to decode: the original, or a copy with repaired timestamps. */
   source: Source;
   extraAudio: (ExtraAudio & { source: Source })[];
   info: SourceInfo;
   store: ChunkStore;
-  plan: Plan;
   part: PackagedPart;
 }
 
@@ -52,11 +53,12 @@ export async function prepare(
   const { settings, warn } = context;
   context.report("probe", 0);
   const tools = await toolsFor(context);
-  const original = await oneProgram(given, tools, context);
+  const original = await readable(given, tools, context);
   const store = await context.work.claim(original.identity);
   const provenance = [original.identity, buildName(tools.ffmpeg), VERSION];
   const { info: found, path } = await measure(tools, original, store, keyOf("source", provenance), context);
   accept(found, original.name, context);
+  if (!settings.audioTracks && !settings.audio) requireSound(found, original.name, words`--audio-tracks none`);
   const info = withPictureChoices(found, settings, warn);
 
   checkLimit(
@@ -76,23 +78,23 @@ export async function prepare(
   const outline = makeOutline({ info, effects, extraAudio, boundarySeconds }, settings);
   const samples = await sampleTitle(outline, { tools, path, store, provenance, cores: context.machine.cores }, warn);
   const facts = { info, samples, effects, encoders, extraAudio, provenance, runId: randomUUID() };
-  let plan = makePlan(outline, facts, settings);
-  const fallbacks = await fallbackEncoders(tools, plan.video?.rungs ?? [], warn);
-  if (fallbacks.size > 0) plan = makePlan(outline, { ...facts, fallbacks }, settings);
+  const source = { ...original, path };
+  const planned = await planRenditions(outline, facts, { tools, source, extraAudio }, context);
+  const { plan } = planned;
   for (const { code, message } of plan.warnings) warn(code, message);
   if (plan.audio.length > 0) requireEncoders(tools.ffmpeg, [settings.audioCodec === "opus" ? "libopus" : "aac"]);
-  checkTracks(trackSpecs(plan), settings);
+  checkTracks(trackSpecs(planned), settings);
   await checkEncoderOptions(tools, plan.video?.rungs ?? []);
   const { start = 0, duration } = settings;
   const isClip = start > 0 || duration !== undefined;
   const part = { startSeconds: start, durationSeconds: durationOf(plan.timeline), isClip };
-  return { tools, original, source: { ...original, path }, extraAudio, info, store, plan, part };
+  return { ...planned, tools, original, source, extraAudio, info, store, part };
 }
 
-async function oneProgram(source: Source, tools: Tools, { settings, work, warn }: PipelineContext): Promise<Source> {
-  const copyPath = (): string => join(work.tempFolder, "programme.ts");
-  const { path, program } = await selectProgram(tools, source, { program: settings.program, copyPath, warn });
-  return program === undefined ? source : { ...source, path, identity: keyOf(source.identity, program) };
+async function readable(source: Source, tools: Tools, { settings, work, warn }: PipelineContext): Promise<Source> {
+  const copyPath = (name: string): string => join(work.tempFolder, `${randomUUID()}-${name}`);
+  const { path, variant } = await readableFile(tools, source, { program: settings.program, copyPath, warn });
+  return variant === undefined ? source : { ...source, path, identity: keyOf(source.identity, variant) };
 }
 
 /** Prefers an ffmpeg with every encoder that the options ask for. Any other may do, as the source may need fewer. */
@@ -136,7 +138,8 @@ async function openAudioFile(
     signal: context.signal,
     logger: tools.logger,
   });
-  const { info, path } = await readSourceInfo(tools, source, folder);
+  const file = await readable(source, tools, { ...context, settings: { ...context.settings, program: undefined } });
+  const { info, path } = await readSourceInfo(tools, file, folder);
   accept(info, source.name, context);
   if (info.audio.length === 0)
     throw new ReelpackError("input-not-media", words`${source.name} has no audio. Give --audio a file that has.`);

@@ -25,7 +25,7 @@ export function stillSources({ timeline, video }: Plan, encoding: Encoding): Sti
 export async function readExtras(prepared: Prepared, context: PipelineContext): Promise<Extras & { cover?: Image }> {
   const { original, info, plan, part } = prepared;
   const { title, chapters } = context.settings;
-  const text = await readTextTracks(textSource(prepared), context);
+  const { captionChannels: _, ...text } = await readTextTracks(textSource(prepared), context);
   const tags = plan.video ? undefined : audioTags(info.media, original);
   return {
     ...text,
@@ -36,7 +36,7 @@ export async function readExtras(prepared: Prepared, context: PipelineContext): 
   };
 }
 
-function textSource({ tools, original, source, info, plan, part }: Prepared): TextSource {
+function textSource({ tools, original, source, info, plan, copiedAudio, part }: Prepared): TextSource {
   const { originSeconds, rate } = plan.timeline;
   const [track] = plan.video ? info.media.video : [];
   const video = track && {
@@ -46,7 +46,8 @@ function textSource({ tools, original, source, info, plan, part }: Prepared): Te
     hasCaptions: info.media.hasCaptions,
     countedRate: info.clock === "renumbered" ? rate : undefined,
     language: languageTag(
-      plan.audio.find(({ isDefault, source }) => isDefault && source.extraIndex === undefined)?.language,
+      plan.audio.find(({ isDefault, source }) => isDefault && source.extraIndex === undefined)?.language ??
+        copiedAudio.find(({ spec }) => spec.isDefault)?.spec.language,
     ),
   };
   return { tools, file: original, tracks: info.media.text, video, chapters: info.media.chapters, originSeconds, part };

@@ -2,7 +2,13 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { keyframeBefore, splitIntoChunks } from "../../../src/encode/plan/chunks.ts";
 import { candidateSizes } from "../../../src/encode/plan/hull.ts";
-import { cutAtKeyframes, frameCount, planTimeline, segmentCount } from "../../../src/encode/plan/timeline.ts";
+import {
+  cutAlsoAt,
+  cutAtKeyframes,
+  frameCount,
+  planTimeline,
+  segmentCount,
+} from "../../../src/encode/plan/timeline.ts";
 import { chooseFrameRate, perSecond } from "../../../src/media/frame-rate.ts";
 import { displaySize, shortSide } from "../../../src/media/sizes.ts";
 import { TimingTally } from "../../../src/media/timing.ts";
@@ -88,13 +94,20 @@ test("cuts for passthrough fall only on the source's keyframes", () => {
   fc.assert(
     fc.property(fc.uniqueArray(fc.integer({ min: 1, max: 999 })), (keyframes) => {
       const frames = [0, ...keyframes.sort((a, b) => a - b)];
-      const timeline = cutAtKeyframes(
-        timelineOf({ frames: 25, seconds: 1 }, 1000),
-        frames.map((frame) => 1.5 + frame / 25),
-        4,
-      );
+      const timeline = cutAtKeyframes(timelineOf({ frames: 25, seconds: 1 }, 1000), frames, 4);
       expect(frames).toEqual(expect.arrayContaining(timeline.boundaries.slice(0, -1)));
       expect(frameCount(timeline)).toBe(1000);
+    }),
+  );
+});
+
+test("each cue starts a segment, and no segment grows past the target duration", () => {
+  fc.assert(
+    fc.property(fc.array(fc.integer({ min: 0, max: 1000 })), (cuts) => {
+      const { boundaries } = cutAlsoAt(timelineOf({ frames: 25, seconds: 1 }, 1000), cuts, { segmentDuration: 4 });
+      expect(boundaries).toEqual(expect.arrayContaining([0, ...cuts, 1000]));
+      const lengths = boundaries.slice(1).map((frame, index) => frame - boundaries[index]);
+      expect(lengths.filter((frames) => frames < 1 || frames > 112)).toEqual([]);
     }),
   );
 });

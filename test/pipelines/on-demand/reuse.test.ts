@@ -3,17 +3,7 @@ import { join } from "node:path";
 import { expect, test, vi } from "vitest";
 import { runCli, startCli } from "../../support/cli.ts";
 import { colourClip, numberedClip } from "../../support/clips.ts";
-import {
-  commandLog,
-  counting,
-  frameNumbers,
-  joined,
-  packaged,
-  refusal,
-  rungsOf,
-  topRung,
-} from "../../support/decoded.ts";
-import { ffmpeg } from "../../support/ffmpeg.ts";
+import { commandLog, counting, frameNumbers, packaged, refusal, topRung } from "../../support/decoded.ts";
 import { filesUnder, scratch } from "../../support/scratch.ts";
 
 const chunksIn = (workDir) => filesUnder(workDir).filter((name) => /chunks-v1.*\d+\.mp4$/.test(name));
@@ -78,8 +68,8 @@ test("a new format or key encodes nothing, and a new rung encodes only itself", 
   };
   await run({});
   expect((await run({ segmentType: "ts" })).commands).toEqual([]);
-  expect((await run({ keyFile: join(scratch(), "key"), keyUrl: "key" })).commands).toEqual([]);
   expect(new Set(encodersIn(await run({ heights: [180, 90] })))).toEqual(new Set([1]));
+  expect((await run({ keyFile: join(scratch(), "key"), keyUrl: "key" })).commands).toEqual([]);
 });
 
 test("a chunk torn by a power cut is encoded again", async () => {
@@ -112,37 +102,6 @@ test("an encrypted job in the default work folder writes no clear chunk, and lea
   expect(seen.length).toBeGreaterThan(0);
   expect(seen.filter((bytes) => bytes.includes("moof"))).toEqual([]);
   expect(chunksIn(cache)).toEqual([]);
-});
-
-test("passthrough keeps the source's very frames as the top rung, and cuts the others at its keyframes", async () => {
-  const source = await numberedClip({
-    name: "fit.mp4",
-    args: ["-sc_threshold", "0", "-force_key_frames", "1.2,2.2,4.4"],
-  });
-  const log = commandLog();
-  const result = await packaged(source, {
-    passthrough: true,
-    heights: [180, 90],
-    codec: "h264,av1",
-    preset: "fast",
-    segmentDuration: 1.5,
-    logger: log.logger,
-  });
-  const hashed = (file) => ffmpeg("-i", file, "-map", "0:v", "-c", "copy", "-f", "md5", "-");
-  expect(rungsOf(result)[0].encoder).toBe("copy");
-  expect(await hashed(topRung(result))).toEqual(await hashed(source));
-  for (const { id, segments } of rungsOf(result)) {
-    expect(segments).toBe(4);
-    expect(await frameNumbers(joined(result, id))).toEqual(counting(150));
-  }
-});
-
-test("a source that is not fit for passthrough is encoded, and the warning says why", async () => {
-  const result = await packaged(await colourClip({ name: "deep.mp4", args: ["-pix_fmt", "yuv444p"] }), {
-    passthrough: true,
-  });
-  expect(rungsOf(result)[0].encoder).toBe("libx264");
-  expect(result.warnings).toEqual([expect.stringContaining("4:2:0")]);
 });
 
 test("a viewer gets a far segment before its turn, and it is the one that is published", async () => {

@@ -56,6 +56,15 @@ test("an encrypted package has no stills unless they are asked for, and the summ
   expect(readFileSync(join(cwd, "b", "analysis.json"), "utf8")).not.toContain("cover.png");
 });
 
+test("stillsDir gets an encrypted package's stills, and the package names none", async () => {
+  const [stillsDir, output, keyFile] = [scratch(), out(), join(scratch(), "a.key")];
+  const input = await colourClip({ size: "160x90", seconds: 1 });
+  await packageVideo(input, { output, stillsDir, keyFile, encryption: "cenc" });
+  const [sheet] = /thumbnails\/\S+\.jpg/.exec(readFileSync(join(stillsDir, "thumbnails.vtt"), "utf8"));
+  expect(filesUnder(stillsDir)).toEqual(["poster.jpg", "thumbnails.vtt", sheet]);
+  expect(filesUnder(output).filter((path) => readFileSync(join(output, path)).includes(".jpg"))).toEqual([]);
+});
+
 test("a podcast's cover art is its poster, and its title tag its title", async () => {
   const tagged = ["-map", "0", "-map", "1", "-c:v", "copy", "-metadata", "title=Tea & <b>"];
   const input = await made("episode.mp3", ["-i", await tone(), "-i", await cover(), ...tagged]);
