@@ -8,10 +8,10 @@ import { progressReporter, type Transfer } from "../../core/progress.ts";
 import type { Warn, Warning } from "../../core/warnings.ts";
 import { type Ffmpeg, findFfmpeg } from "../../ffmpeg/find.ts";
 import { runJob } from "../../ffmpeg/job.ts";
-import { selectProgram } from "../../ffmpeg/programs/select.ts";
-import type { FfmpegContext, RunOptions } from "../../ffmpeg/run.ts";
+import { readableFile } from "../../ffmpeg/readable/readable.ts";
+import type { FfmpegContext, FfmpegProcess, RunOptions } from "../../ffmpeg/run.ts";
 import { fetchExtraFile, inputOpener } from "../../storage/sources/extra-sources.ts";
-import { type Input, localPath, type Source } from "../../storage/sources/source.ts";
+import { type Input, localPath, type Source, whileUnchanged } from "../../storage/sources/source.ts";
 import { convertOptions, type JobSettings } from "./options.ts";
 
 /** What the steps of one conversion share. */
@@ -23,8 +23,10 @@ export interface ConvertContext extends FfmpegContext {
   threads?: number;
   warnings: Warning[];
   warn: Warn;
-  /** Of a transport stream with several programmes, it gives a copy of one. */
-  open(input: Input, program?: number): Promise<Source>;
+  /** Gives a file that ffmpeg reads rightly, which may be a corrected copy, or one programme of a broadcast. */
+  open(input: Input, choice: { program?: number; isPictureOnly?: boolean }): Promise<Source>;
+  /** Waits for ffmpeg to write its files, and fails if an input has changed since it was opened. */
+  finish(process: FfmpegProcess): Promise<void>;
   /** A file beside the inputs, such as a cover or a watermark, by its path or address. */
   fetchFile(path: string): Promise<Pick<Source, "path" | "name">>;
   /** The file is removed again unless it is committed. `inputs` are never replaced. */
@@ -52,6 +54,7 @@ export function runConversion<Result>(
     const folder = job.use(await tempFolder("reelpack-")).path;
     const open = inputOpener(settings, { folder, signal, logger, onProgress });
     const ffmpeg = await findFfmpeg(settings.ffmpeg);
+    const sources: Source[] = [];
     const result = await work({
       ffmpeg,
       signal,
@@ -60,11 +63,18 @@ export function runConversion<Result>(
       threads,
       warnings,
       warn,
-      async open(input, program) {
+      async open(input, { program, isPictureOnly }) {
         const source = await open(input);
-        const copyPath = (): string => join(folder, `${randomUUID()}.ts`);
-        const { path } = await selectProgram({ ffmpeg, signal, logger }, source, { program, copyPath, warn });
-        return { ...source, path };
+        sources.push(source);
+        const copyPath = (name: string): string => join(folder, `${randomUUID()}-${name}`);
+        const choice = { program, isPictureOnly, copyPath, warn };
+        return { ...source, path: (await readableFile({ ffmpeg, signal, logger }, source, choice)).path };
+      },
+      finish(process) {
+        process.stdin.end();
+        // A raw filter may print to stdout, and would block if nothing read it.
+        process.stdout.resume();
+        return whileUnchanged(sources, () => process.done);
       },
       fetchFile: (path) => fetchExtraFile(path, settings, { folder, signal, logger }),
       async reserve(path, inputs) {

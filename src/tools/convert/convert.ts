@@ -4,6 +4,7 @@ import { ReelpackError } from "../../core/errors.ts";
 import { checkLimit } from "../../core/limits.ts";
 import { parseOptions } from "../../core/options/parsing/parse.ts";
 import { listWarnings, type Warnings } from "../../core/warnings.ts";
+import { subtitleDecoderArgs } from "../../ffmpeg/container-facts.ts";
 import { startWithEffects } from "../../ffmpeg/effects/run.ts";
 import { forStream } from "../../ffmpeg/encoders.ts";
 import { fileAddress, inputArgs as openArgs } from "../../ffmpeg/input.ts";
@@ -14,16 +15,17 @@ import { findSeek, openAt } from "../../ffmpeg/seek.ts";
 import type { Input } from "../../storage/sources/source.ts";
 import { containerFor, muxerArgs } from "../containers.ts";
 import { extraArgs } from "../encoders.ts";
-import { closedCaptionTracks } from "./captions.ts";
 import { type ConvertContext, imagesOf, runConversion } from "./context.ts";
 import { chooseCover, coverArgs } from "./cover.ts";
 import { type Clip, cutArgs } from "./graphs/clip.ts";
+import { joinedChapters, placeStills } from "./join.ts";
 import { type ConvertOptions, type ConvertSettings, convertSchema } from "./options.ts";
-import { openPart, type Part } from "./part.ts";
-import { finish, type WrittenStream, writtenStream } from "./result.ts";
+import { longestFirst, openPart, type Part } from "./part.ts";
+import { type WrittenStream, writtenStream } from "./result.ts";
 import { sphericalArgs, warnOfLostProjection } from "./spherical.ts";
+import { subtitleTracks } from "./subtitles.ts";
 import { carriedTagArgs, labelArgs, labelsOf, tagArgs } from "./tags.ts";
-import { audioTracks, type Conversion, subtitleTracks, type Track, videoTrack } from "./tracks.ts";
+import { audioTracks, type Conversion, modelOf, type Track, videoTrack } from "./tracks.ts";
 
 export interface ConvertResult extends Warnings {
   /** The absolute path of the file. */
@@ -52,13 +54,14 @@ export async function convert(input: Input | readonly Input[], options: ConvertO
     ]);
     const parts: Conversion["parts"] = [await openPart(context, first, settings)];
     for (const other of others) parts.push(await openPart(context, other, settings));
-    const conversion = { context, parts, container, settings, audioFilters };
+    placeStills({ parts, container, settings });
+    const conversion = { context, parts, main: longestFirst(parts)[0] ?? parts[0], container, settings, audioFilters };
     const seconds = clipSeconds(parts, settings);
 
     const video = await videoTrack(conversion);
     const tracks = [...(video ? [video] : []), ...audioTracks(conversion, video?.picture?.picture.frameRate)];
     if (tracks.length === 0) throw nothingToWrite(conversion);
-    tracks.push(...subtitleTracks(conversion), ...(await closedCaptionTracks(conversion, video)));
+    tracks.push(...(await subtitleTracks(conversion, video)));
     const { inputArgs, outputArgs } = await argumentsFor(conversion, tracks, output.partialPath);
 
     const listeners = { onProgress: context.progressOver(seconds) };
@@ -68,9 +71,9 @@ export async function convert(input: Input | readonly Input[], options: ConvertO
     const process = picture
       ? startWithEffects(context, { ...picture, tail: graph, inputArgs, outputArgs, sharesInputs: true }, listeners)
       : startFfmpeg(context, [...inputArgs, ...(graph ? ["-filter_complex", graph] : []), ...outputArgs], listeners);
-    await finish(process);
+    await context.finish(process);
     if (picture) for (const part of parts) await checkCombing(context, part, parts.length === 1 ? settings : {});
-    const shown = video && parts.find((part) => part.video)?.video?.picture;
+    const shown = video && modelOf(parts)?.picture;
     if (shown) await warnOfLostProjection(context, shown, output.partialPath);
     const { size } = await stat(output.partialPath);
     await output.commit();
@@ -139,21 +142,25 @@ async function argumentsFor(
   const inputArgs = parts.flatMap((part) => [
     ...(part.video && !copiesVideo ? decoderArgs(part.video.picture) : []),
     ...(context.threads ? ["-threads", String(context.threads)] : []),
+    ...subtitleDecoderArgs(part.listing),
     ...openAt(part, start, seekTo),
   ]);
-  const ownInputs = tracks.flatMap((track) => (track.inputArgs ? [track.inputArgs] : []));
-  inputArgs.push(...ownInputs.flat());
+  const chapters = await joinedChapters(conversion, tracks[0]?.picture?.picture.frameRate);
+  const extraInputs = [...tracks.map((track) => track.inputArgs ?? []), chapters].filter((args) => args.length > 0);
+  inputArgs.push(...extraInputs.flat());
+  const nextInput = parts.length + extraInputs.length;
   const outputArgs = tracks.flatMap(({ from, source, options }, streamIndex) => {
     const labels = labelsOf(source);
     // In Ogg a stream's title is the file's.
-    const keepsTitle = !settings.stripMetadata && container.manyTracks && parts[0].listing.format !== "ogg";
+    const keepsTitle = !settings.stripMetadata && container.manyTracks && conversion.main.listing.format !== "ogg";
     return [
       ...["-map", from, ...forStream(streamIndex, options)],
       ...labelArgs(streamIndex, { ...labels, title: keepsTitle ? labels.title : undefined }, container),
     ];
   });
   // Styled subtitles need the fonts that came with them.
-  const keepsFonts = container.muxer === "matroska" && tracks.some(({ type }) => type === "subtitle");
+  const keepsFonts =
+    container.muxer === "matroska" && tracks.some(({ type, inputArgs }) => type === "subtitle" && !inputArgs);
   const fonts = keepsFonts ? parts[0].listing.streams.filter(({ type }) => type === "attachment") : [];
   for (const [count, { index }] of fonts.entries()) {
     const streamIndex = tracks.length + count;
@@ -166,19 +173,21 @@ async function argumentsFor(
       `0:s:${index}`,
     );
   }
-  if (first.video && tracks.some(({ type }) => type === "video"))
-    outputArgs.push(...sphericalArgs(first.video.picture, container));
+  const model = modelOf(parts);
+  if (model && tracks.some(({ type }) => type === "video")) outputArgs.push(...sphericalArgs(model.picture, container));
   const cover = await chooseCover(conversion);
   if (cover) {
-    const inputIndex = parts.length + ownInputs.length;
-    const { inputs, outputs } = await coverArgs(conversion, cover, inputIndex, tracks.length + fonts.length);
+    const { inputs, outputs } = await coverArgs(conversion, cover, nextInput, tracks.length + fonts.length);
     inputArgs.push(...inputs);
     outputArgs.push(...outputs);
   }
   outputArgs.push(
     // A join is trimmed by its filters. A copied video needs the frames back to its keyframe.
     ...(parts.length === 1 ? cutArgs(start > 0 && !copiesVideo, settings.duration) : []),
-    ...[...carriedTagArgs(conversion), ...tagArgs(context, settings.metadata, container)],
+    ...[
+      ...carriedTagArgs(conversion, parts.length === 1 ? 0 : chapters.length > 0 ? nextInput - 1 : -1),
+      ...tagArgs(context, settings.metadata, container),
+    ],
     ...(context.threads ? ["-filter_complex_threads", String(context.threads)] : []),
     ...[...muxerArgs(container), ...extraArgs(settings.ffmpegOption), "-y", fileAddress(path)],
   );

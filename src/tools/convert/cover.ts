@@ -22,18 +22,18 @@ export interface Cover {
 const LARGEST_COVER_BYTES = 16_000_000;
 const FRONT_COVER = 3;
 
-/** The image that was asked for, else the first input's own. */
+/** The image that was asked for, else the main input's. */
 export async function chooseCover({
   context,
-  parts: [part],
+  main: part,
   container,
   settings,
 }: Conversion): Promise<Cover | undefined> {
   const { cover } = settings;
   if (cover === undefined) {
-    const own = part.listing.streams.find(({ dispositions, width }) => width && dispositions.includes("attached pic"));
+    const art = part.listing.streams.find(({ dispositions, width }) => width && dispositions.includes("attached pic"));
     const keeps = container.cover && !settings.stripCover && !settings.stripMetadata;
-    return own && keeps ? extract(context, part.path, own) : undefined;
+    return art && keeps ? extract(context, part.path, art) : undefined;
   }
   if (!container.cover) {
     const message = `${container.name} has no place for cover art. Write MP3, FLAC, M4A, MP4, MKV, Ogg or Opus, or leave it out.`;

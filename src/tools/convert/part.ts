@@ -2,6 +2,7 @@ import { mkdtemp } from "node:fs/promises";
 import { join } from "node:path";
 import { words } from "../../core/message.ts";
 import { type Warning, warnInto } from "../../core/warnings.ts";
+import { requireSound } from "../../ffmpeg/audio/decodable.ts";
 import type { SourceTrack } from "../../ffmpeg/audio/mix.ts";
 import { copyWithOneAudioFormat } from "../../ffmpeg/audio/one-format.ts";
 import { sourceTracks } from "../../ffmpeg/audio/source-tracks.ts";
@@ -24,16 +25,17 @@ export interface Part {
   /** Its times cannot be trusted, and are made anew by counting frames and samples. */
   isRenumbered: boolean;
   hasCaptions?: boolean;
-  video?: { stream: ListedStream; picture: VideoStreamInfo; timing: StreamTiming };
+  video?: { stream: ListedStream; picture: VideoStreamInfo; timing: StreamTiming; isHeldStill?: boolean };
+  /** The still that is shown while this audio file plays. */
+  backdrop?: Part;
   /** The choices that were made for the user, which apply only if the video is encoded. */
   pictureWarnings: Warning[];
   /** The tracks that decode. */
   tracks: SourceTrack[];
-  audio: ListedStream[];
 }
 
 export async function openPart(context: ConvertContext, input: Input, settings: ConvertSettings): Promise<Part> {
-  const file = await context.open(input, settings.program);
+  const file = await context.open(input, settings);
   const { name } = file;
   const folder = await mkdtemp(join(context.folder, "part-"));
   let { info, path } = await readSourceInfo(context, file, folder);
@@ -42,6 +44,7 @@ export async function openPart(context: ConvertContext, input: Input, settings: 
       throw damageError(name, info.damage, words`pass --tolerate-damage to convert what decodes`);
     context.warn("source-damaged", `${name} is damaged: ${info.damage}.`);
   }
+  if (settings.audio && settings.audioCodec !== "copy") requireSound(info, name, words`--no-audio`);
   for (const { code, message } of info.warnings) context.warn(code, message);
   let listing = await listStreams(context, path, name);
   if (settings.audio && settings.audioCodec !== "copy" && info.media.audio.some((track) => track.changesFormat)) {
@@ -68,11 +71,22 @@ export async function openPart(context: ConvertContext, input: Input, settings: 
     seconds: Math.max(...ends),
     video: stream && picture && info.video && { ...info.video, stream, picture },
     tracks: sourceTracks(info),
-    audio: listing.streams.filter(({ index }) => sourceTracks(info).some((track) => track.index === index)),
   };
 }
 
 /** The track that a player would pick. */
 export function mainAudio(tracks: readonly ListedStream[]): ListedStream | undefined {
   return tracks.find(({ dispositions }) => dispositions.includes("default")) ?? tracks[0];
+}
+
+export function longestFirst(parts: readonly Part[]): Part[] {
+  return parts.toSorted((a, b) => b.seconds - a.seconds);
+}
+
+/** Of the parts that have a key, the longest one with the key that fills most of the time. */
+export function mostOf(parts: readonly Part[], keyOf: (part: Part) => string | undefined): Part | undefined {
+  const keyed = longestFirst(parts).flatMap((part) => (keyOf(part) === undefined ? [] : { part, key: keyOf(part) }));
+  const totals = new Map<string | undefined, number>();
+  for (const { part, key } of keyed) totals.set(key, (totals.get(key) ?? 0) + part.seconds);
+  return keyed.find(({ key }) => totals.get(key) === Math.max(...totals.values()))?.part;
 }

@@ -1,4 +1,3 @@
-import { type FfmpegProcess, outputOf } from "../../ffmpeg/run.ts";
 import type { Track } from "./tracks.ts";
 
 /** One stream of a written file. */
@@ -12,12 +11,4 @@ export interface WrittenStream {
 export function writtenStream({ type, source, options }: Pick<Track, "type" | "source" | "options">): WrittenStream {
   const copied = options.c === "copy";
   return { type, codec: copied ? source.codec : String(options.c), copied };
-}
-
-/** Waits for an ffmpeg that writes to files. */
-export async function finish(process: FfmpegProcess): Promise<void> {
-  process.stdin.end();
-  for await (const _ of outputOf(process)) {
-    // A raw filter may print to stdout, and would block if nothing read it.
-  }
 }

@@ -38,16 +38,16 @@ export function tagArgs(context: ConvertContext, tags: Tags, container: Containe
   return [...id3, ...tags.flatMap(([name, value]) => ["-metadata", `${name}=${value}`])];
 }
 
-/** Carries over the first input's tags and chapters, unless they are to be stripped. */
-export function carriedTagArgs({ parts, settings }: Conversion): string[] {
-  const [{ listing, audio }] = parts;
+/** Carries over the main input's tags, and the chapters of input `chaptersFrom`, unless they are to be stripped. */
+export function carriedTagArgs({ parts, main, settings }: Conversion, chaptersFrom: number): string[] {
+  const [audio] = main.tracks;
   // Ogg keeps the file's tags on its streams.
-  const origin = listing.format === "ogg" && audio[0] ? `0:s:${audio[0].index}` : "0:g";
+  const origin = `${parts.indexOf(main)}:${main.listing.format === "ogg" && audio ? `s:${audio.index}` : "g"}`;
   return [
     ...["-map_metadata:g", settings.stripMetadata ? "-1" : origin],
     // Streams get only what `labelArgs` gives them: the rest describes the old encode.
     ...["-map_metadata:s:v", "-1"],
-    ...["-map_chapters", settings.stripMetadata || parts.length > 1 ? "-1" : "0"],
+    ...["-map_chapters", settings.stripMetadata ? "-1" : `${chaptersFrom}`],
   ];
 }
 

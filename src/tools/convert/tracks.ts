@@ -6,15 +6,16 @@ import { sizeAfter } from "../../ffmpeg/effects/describe.ts";
 import type { StreamOptions } from "../../ffmpeg/encoders.ts";
 import type { ListedStream } from "../../ffmpeg/listing.ts";
 import type { FrameRate } from "../../media/frame-rate.ts";
-import type { Container } from "../containers.ts";
-import { isMp4, usualVideoCodec } from "../containers.ts";
+import { squareSize } from "../../media/sizes.ts";
+import { type Container, isMp4, usualVideoCodec } from "../containers.ts";
 import { encoderFor, videoOptions } from "../encoders.ts";
 import type { ConvertContext } from "./context.ts";
-import { cannotCopy, checkCopy, fitsAsItIs, looksRightCopied, subtitleCodec, tagFor } from "./copying.ts";
-import { audioOf, fromZero, joinedAudio, mainMix, mixFor, untilEnd } from "./graphs/audio-graph.ts";
+import { cannotCopy, checkCopy, fitsAsItIs, looksRightCopied, tagFor } from "./copying.ts";
+import { audioOf, fromZero, joinedAudio, mainMix, mixFor, type PartAudio, untilEnd } from "./graphs/audio-graph.ts";
 import { endsEarly, type PictureGraph, pictureGraph } from "./graphs/picture-graph.ts";
+import { lineUp } from "./join.ts";
 import type { ConvertSettings } from "./options.ts";
-import type { Part } from "./part.ts";
+import { mostOf, type Part } from "./part.ts";
 
 /** One stream of the output. */
 export interface Track {
@@ -34,6 +35,8 @@ export interface Track {
 export interface Conversion {
   context: ConvertContext;
   parts: [Part, ...Part[]];
+  /** The longest part, whose tags and cover the output takes. */
+  main: Part;
   container: Container;
   settings: ConvertSettings;
   /** The filters of the user's `af` option. */
@@ -52,10 +55,20 @@ function isPlain({ parts, settings }: Conversion): boolean {
   return !settings.start && !settings.duration && settings.ffmpegOption.length === 0 && !parts[0].isRenumbered;
 }
 
+/** The video whose size and colours the output takes. */
+export function modelOf(parts: readonly Part[]): Part["video"] {
+  const videoOf = (part?: Part): Part["video"] => (part?.backdrop ?? part)?.video;
+  const sizeOf = (part: Part): string | undefined => {
+    const video = videoOf(part);
+    return video && JSON.stringify(squareSize(video.picture));
+  };
+  return videoOf(mostOf(parts, sizeOf));
+}
+
 export async function videoTrack(conversion: Conversion): Promise<Track | undefined> {
   const { context, parts, container, settings } = conversion;
   const { videoCodec, crf, videoBitrate, effect, preset } = settings;
-  const model = parts.find(({ video }) => video)?.video;
+  const model = modelOf(parts);
   const usual = usualVideoCodec(container, crf);
   if (!model || !usual || !settings.video) {
     if (!effect.length) return undefined;
@@ -107,11 +120,15 @@ export function audioTracks(conversion: Conversion, rate: FrameRate | undefined)
   const { audioCodec, audioBitrate: bitrate, channels, sampleRate } = settings;
   const usual = container.audio?.[0];
   if (!usual || !settings.audio) return [];
-  const ofParts = parts.map((part) =>
-    part.tracks.length > 0 || parts.length === 1 ? audioOf(part, settings, context.warn) : [],
+  const ofParts = new Map(
+    parts.map((part) => [
+      part,
+      part.tracks.length > 0 || parts.length === 1 ? audioOf(part, settings, context.warn) : [],
+    ]),
   );
-  const all = ofParts.find((audio) => audio.length > 0) ?? [];
-  const main = mainMix(all);
+  // A part's only track is its sound in every language, and no reason for one more track.
+  const all = lineUp(ofParts, (siblings) => siblings.length > 1);
+  const main = all.find(({ first }) => first === mainMix(all.map((row) => row.first)));
   if (!main) return [];
   const changes = {
     "a bitrate": bitrate,
@@ -121,11 +138,18 @@ export function audioTracks(conversion: Conversion, rate: FrameRate | undefined)
   };
   const reason = reasonToEncode(conversion, changes);
   if (audioCodec === "copy" && reason) throw cannotCopy("audio", reason);
-  const keepsAll = container.manyTracks && parts.length === 1;
+  const keepsAll = container.manyTracks;
   if (!keepsAll && all.length > 1)
     context.warn("track-left-out", `Only audio track ${all.indexOf(main) + 1} of ${all.length} is kept.`);
 
-  return (keepsAll ? all : [main]).map(({ source, mix: given }, position): Track => {
+  return (keepsAll ? all : [main]).map(({ first, members }, position): Track => {
+    const audioIn = (part: Part): PartAudio | undefined => members.get(part) ?? mainMix(ofParts.get(part) ?? []);
+    const mostlyBy = (keyOf: (audio: PartAudio) => unknown): PartAudio => {
+      const part = mostOf([...members.keys()], (part) => String(keyOf(members.get(part) ?? first)));
+      return (part && members.get(part)) ?? first;
+    };
+    const { source } = first;
+    const given = mostlyBy(({ mix }) => mix.channels).mix;
     const from = `0:${source.index}`;
     if (audioCodec === "copy" && given.routes) throw cannotCopy("audio", words`--audio-map needs it encoded`);
     // A copied video may start at the keyframe before the clip, and then its audio must start there too.
@@ -138,7 +162,7 @@ export function audioTracks(conversion: Conversion, rate: FrameRate | undefined)
     const encodingOf = (mix: Mix) =>
       audioEncoding(
         encoder,
-        { channels: mix.channels, sampleRate: source.sampleRate },
+        { channels: mix.channels, sampleRate: mostlyBy((audio) => audio.source.sampleRate).source.sampleRate },
         { bitrate, channels, sampleRate },
       );
     const mix = mixFor(given, encoder, encodingOf(given).channels, context.warn);
@@ -146,11 +170,11 @@ export function audioTracks(conversion: Conversion, rate: FrameRate | undefined)
     const last = [...audioFilters, filter];
     const label = `[track${position}]`;
     if (parts.length > 1) {
-      const mixes = parts.map((part, index) => {
-        const own = mainMix(ofParts[index] ?? [])?.mix;
-        return { part, mix: own === given ? mix : own && mixFor(own, encoder, written, context.warn) };
+      const mixes = parts.map((part) => {
+        const found = audioIn(part)?.mix;
+        return { part, mix: found === given ? mix : found && mixFor(found, encoder, written, context.warn) };
       });
-      const joined = joinedAudio(mixes, { encoder, shape: filter }, rate, settings);
+      const joined = joinedAudio(mixes, { encoder, shape: filter, position }, rate, settings);
       return { type: "audio", from: label, source, options, audioGraph: `${joined},${last}${label}` };
     }
     const prepare = (track = mix.tracks[0]): string[] => fromZero(parts[0], settings.start, track, encoder);
@@ -159,21 +183,4 @@ export function audioTracks(conversion: Conversion, rate: FrameRate | undefined)
       ? { type: "audio", from: label, source, options, audioGraph: `${mixGraph(mix, 0, prepare)},${filters}${label}` }
       : { type: "audio", from, source, options: { ...options, filter: [...prepare(), ...filters].join() } };
   });
-}
-
-export function subtitleTracks({ context, parts, container, settings }: Conversion): Track[] {
-  if (!container.video || !settings.video) return [];
-  const all = parts.flatMap(({ listing }) => listing.streams.filter(({ type }) => type === "subtitle"));
-  const tracks = (parts.length > 1 ? [] : all).flatMap((source): Track[] => {
-    const c = subtitleCodec(source, container);
-    return c ? [{ type: "subtitle", from: `0:${source.index}`, source, options: { c } }] : [];
-  });
-  if (tracks.length < all.length) {
-    const reason = parts.length > 1 ? "joins do not carry them" : `${container.name} cannot hold them`;
-    context.warn(
-      "track-left-out",
-      `${all.length - tracks.length} of ${all.length} subtitle tracks are left out: ${reason}.`,
-    );
-  }
-  return tracks;
 }

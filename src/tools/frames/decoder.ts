@@ -3,11 +3,8 @@ import { complainsWhenWhole, findSilentCut } from "../../ffmpeg/damage/file.ts";
 import { DecodeWatch } from "../../ffmpeg/damage/log.ts";
 import type { FfmpegProcess } from "../../ffmpeg/run.ts";
 import { ByteReader } from "./pipe/byte-reader.ts";
-import { NutEnded, type NutPacket, NutReader, type NutStream } from "./pipe/nut.ts";
+import { NutEnded, type NutPacket, NutReader, type NutStream, nutOutputArgs, TIME_OFFSET_SECONDS } from "./pipe/nut.ts";
 import type { Source } from "./source.ts";
-
-// NUT holds no negative times, and some files begin before zero.
-const TIME_OFFSET_SECONDS = 100_000;
 
 /** One run of ffmpeg that decodes one stream, read a packet at a time. */
 export class Decoder {
@@ -24,10 +21,7 @@ export class Decoder {
       // Without -copyts ffmpeg moves the times so that the file, or the seek, starts at zero.
       ...(source.file ? ["-copyts"] : []),
       ...[...threads, ...(args.input ?? []), ...source.args, ...args.output],
-      ...["-map_metadata", "-1", "-map_chapters", "-1"],
-      ...["-avoid_negative_ts", "disabled", "-output_ts_offset", `${TIME_OFFSET_SECONDS}`],
-      // An index would grow with the video. Direct writes spare each frame a copy through a 32 KiB buffer.
-      ...["-write_index", "0", "-avioflags", "direct", "-flush_packets", "1", "-f", "nut", "pipe:1"],
+      ...nutOutputArgs(),
     ];
     this.#source = source;
     this.#process = source.lifetime.start(source.context, command, { onLog: this.#damage.onLog });

@@ -4,12 +4,11 @@ import { ReelpackError } from "../../core/errors.ts";
 import { tempFolder } from "../../core/files/folders.ts";
 import { parseOptions } from "../../core/options/parsing/parse.ts";
 import type { SourceSettings } from "../../core/options/source.ts";
-import { warnTo } from "../../core/warnings.ts";
 import { damageError } from "../../ffmpeg/damage/file.ts";
 import { type Ffmpeg, findFfmpeg } from "../../ffmpeg/find.ts";
 import { inputArgs } from "../../ffmpeg/input.ts";
 import { type Listing, listStreams } from "../../ffmpeg/listing.ts";
-import { selectProgram } from "../../ffmpeg/programs/select.ts";
+import { readableFile } from "../../ffmpeg/readable/readable.ts";
 import type { FfmpegContext } from "../../ffmpeg/run.ts";
 import { type Input, localPath, openLocalSource } from "../../storage/sources/source.ts";
 import type { Lifetime } from "./lifetime.ts";
@@ -30,6 +29,7 @@ export type CaptureDevice = z.input<typeof deviceSchema>;
 type DecodeSettings = Pick<ReadSettings, "ffmpeg" | "threads" | "logger"> & {
   tolerateDamage?: boolean;
   program?: number;
+  isPictureOnly?: boolean;
 };
 
 export interface LocalFile {
@@ -54,7 +54,7 @@ export interface Source {
 
 export async function openSource(
   input: Input | CaptureDevice,
-  settings: ReadSettings,
+  settings: ReadSettings & DecodeSettings,
   lifetime: Lifetime,
 ): Promise<Source> {
   if (!(input instanceof Object && "driver" in input)) {
@@ -87,10 +87,11 @@ export async function localFile(
 export async function fileSource(given: LocalFile, settings: DecodeSettings, lifetime: Lifetime): Promise<Source> {
   const context = await contextOf(settings, lifetime);
   const { name } = given;
-  const { path } = await selectProgram(context, given, {
+  const { path } = await readableFile(context, given, {
     program: settings.program,
-    copyPath: () => temporaryPath("programme.ts", lifetime),
-    warn: warnTo(settings.logger),
+    isPictureOnly: settings.isPictureOnly,
+    copyPath: (copy) => temporaryPath(copy, lifetime),
+    warn: lifetime.warn,
   });
   const reportDamage = (sign: string): void => {
     if (!settings.tolerateDamage) throw damageError(name, sign, "set tolerateDamage to read what there is");

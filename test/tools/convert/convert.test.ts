@@ -205,7 +205,7 @@ test.each([
   ["a.mp3", { effect: "sepia" }, "the output has no picture"],
   ["a.mp3", { channels: 6 }, "at most 2 channels"],
   ["a.opus", { sampleRate: 44100 }, "cannot do 44100 Hz"],
-  ["a.avi", { crf: 20 }, "has no CRF"],
+  ["a.wmv", { crf: 20 }, "has no CRF"],
   ["a.mp4", { videoCodec: "copy", crf: 0 }, "a CRF needs it encoded"],
   ["a.webm", { videoCodec: "copy" }, "WebM cannot hold"],
   ["a.mp4", { videoCodec: "h246" }, 'Did you mean "h264"?'],

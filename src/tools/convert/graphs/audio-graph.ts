@@ -7,7 +7,7 @@ import type { ListedStream } from "../../../ffmpeg/listing.ts";
 import type { FrameRate } from "../../../media/frame-rate.ts";
 import type { ConvertSettings } from "../options.ts";
 import { mainAudio, type Part } from "../part.ts";
-import type { Clip } from "./clip.ts";
+import { type Clip, concatenated } from "./clip.ts";
 import { joinedSeconds } from "./picture-graph.ts";
 
 /** A mix of a part, with the stream whose labels it keeps. */
@@ -66,17 +66,18 @@ export function untilEnd({ duration }: Clip): string[] {
 /** One mix of each part, end to end, as a graph with no output label. `shape` gives all one rate and layout. */
 export function joinedAudio(
   parts: readonly { part: Part; mix?: Mix }[],
-  { encoder, shape }: { encoder: string; shape: string },
+  { encoder, shape, position }: { encoder: string; shape: string; position: number },
   rate: FrameRate | undefined,
   clip: Clip,
 ): string {
-  const chains = parts.map(({ part, mix }, index) => {
+  const chains = parts.flatMap(({ part, mix }, index) => {
+    if (part.seconds === 0) return [];
     const audio = mix ? mixGraph(mix, index, (track) => fromZero(part, 0, track, encoder)) : "anullsrc";
     // With no picture to keep step with, a part is just as long as its audio.
     const length = rate || !mix ? `,apad,atrim=end=${joinedSeconds(part, rate).toFixed(6)}` : "";
-    return `${audio},${shape}${length}[audio${index}]`;
+    // One part's mix may be in several tracks, and no label may be used twice.
+    return `${audio.replaceAll("[mix", `[track${position}mix`)},${shape}${length}`;
   });
-  const labels = parts.map((_, index) => `[audio${index}]`).join("");
   const clipped = [`atrim=start=${clip.start}`, "asetpts=PTS-STARTPTS", ...untilEnd(clip)];
-  return `${chains.join(";")};${labels}concat=n=${parts.length}:v=0:a=1,${clipped}`;
+  return `${concatenated(chains, `track${position}part`)}:v=0:a=1,${clipped}`;
 }

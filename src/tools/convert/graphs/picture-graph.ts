@@ -11,8 +11,8 @@ import type { Size } from "../../../media/sizes.ts";
 import type { Container } from "../../containers.ts";
 import { evenSides, GIF_PALETTE } from "../../encoders.ts";
 import type { ConvertContext } from "../context.ts";
-import type { Part } from "../part.ts";
-import type { Clip } from "./clip.ts";
+import { mostOf, type Part } from "../part.ts";
+import { type Clip, concatenated } from "./clip.ts";
 import { type OutputFormat, outputFormatOf } from "./output-format.ts";
 
 /** The graph from the inputs to `[picture]`, and what the encoder must be told of its frames. */
@@ -24,7 +24,7 @@ type PartVideo = NonNullable<Part["video"]>;
 
 interface Request {
   parts: readonly Part[];
-  /** The video whose size, rate and colours the output takes. */
+  /** The video whose size and colours the output takes. */
   model: PartVideo;
   clip: Clip;
   container: Container;
@@ -33,6 +33,8 @@ interface Request {
 
 // Browsers slow down a GIF whose frames last less than two hundredths of a second.
 const FASTEST_GIF_RATE = 50;
+// Few devices decode a video of a photograph's size.
+const LONGEST_STILL_SIDE = 1920;
 
 export async function pictureGraph(
   context: ConvertContext,
@@ -41,14 +43,17 @@ export async function pictureGraph(
   for (const { code, message } of parts.flatMap((part) => part.pictureWarnings)) context.warn(code, message);
   const isGif = container.muxer === "gif";
   const format = outputFormatOf(model.picture, isGif);
+  if (model.isHeldStill && given.length === 0 && Math.max(format.width, format.height) > LONGEST_STILL_SIDE)
+    Object.assign(format, fitted(format, { width: LONGEST_STILL_SIDE, height: LONGEST_STILL_SIDE }));
   const effects = await resolveEffects(given, context, format);
   const asked = frameRateAfter(effects);
   const [part] = parts;
   const isWhole = parts.length === 1 && !clip.start && !clip.duration && !part?.isRenumbered;
-  let frameRate = asked ? asFraction(asked) : steadyRate(model, isWhole);
+  const paced = mostOf(parts, ({ video }) => video && fraction(steadyRate(video, isWhole)))?.video ?? model;
+  let frameRate = asked ? asFraction(asked) : steadyRate(paced, isWhole);
   if (isGif && frameRate.frames > FASTEST_GIF_RATE * frameRate.seconds) frameRate = asFraction(FASTEST_GIF_RATE);
 
-  const isHeld = part !== undefined && !isGif && endsEarly(part, model);
+  const isHeld = part !== undefined && (!isGif || model.isHeldStill) && endsEarly(part, model);
   const keepsTimes =
     isWhole &&
     !isHeld &&
@@ -72,7 +77,7 @@ export async function pictureGraph(
       // In ffmpeg 7, `setpts` leaves frames without a duration, and MP4 then hides the last one.
       `fps=${fraction(frameRate)}`,
     ];
-    head = [joined(context, parts, format, frameRate), ...clipped, ...end].join();
+    head = [joined(context, { parts, model }, format, frameRate), ...clipped, ...end].join();
   }
 
   const { filters, options } = isGif
@@ -97,15 +102,15 @@ export function forEncoder({ matrix, colour }: OutputFormat, size: Size): { filt
 
 /** Unlike a stream, a file may keep a very high rate, and a very low one unless it is cut between two frames. */
 function steadyRate({ timing, stream, picture }: PartVideo, isWhole: boolean): FrameRate {
-  const own = 1 / timing.usualStepSeconds;
-  const isExtreme = Number.isFinite(own) && hasConstantRate(timing) && (own > 61 || (isWhole && own < 2));
-  return isExtreme ? asFraction(own, 0.002) : restoredRate(picture, timing, stream.frameRate);
+  const stored = 1 / timing.usualStepSeconds;
+  const isExtreme = Number.isFinite(stored) && hasConstantRate(timing) && (stored > 61 || (isWhole && stored < 2));
+  return isExtreme ? asFraction(stored, 0.002) : restoredRate(picture, timing, stream.frameRate);
 }
 
 const fraction = ({ frames, seconds }: FrameRate): string => `${frames}/${seconds}`;
 
 function framesIn(seconds: number, rate: FrameRate): number {
-  return Math.max(1, Math.round(seconds * perSecond(rate)));
+  return seconds && Math.max(1, Math.round(seconds * perSecond(rate)));
 }
 
 /** How long a part lasts in a join: a whole number of frames, so that picture and audio stay together. */
@@ -134,7 +139,7 @@ function onGrid(part: Part, video: PartVideo, zeroAt: number, rate: FrameRate, f
 
 /** Whether the last picture must be held until the audio ends. */
 export function endsEarly(part: Part, video: PartVideo): boolean {
-  return part.seconds - pictureEnd(part, video) > HELD_FROM_SECONDS;
+  return part.seconds - pictureEnd(part, video) > (video.isHeldStill ? 0 : HELD_FROM_SECONDS);
 }
 
 function pictureEnd(part: Part, { timing }: PartVideo): number {
@@ -152,21 +157,25 @@ function heldOnGrid(part: Part, video: PartVideo, zeroAt: number, rate: FrameRat
 }
 
 /** Each part is fitted into the size of `format`, and holds its last picture for as long as its audio lasts. */
-function joined(context: ConvertContext, parts: readonly Part[], format: OutputFormat, rate: FrameRate): string {
-  const chains = parts.map((part, index) => {
-    const length = `trim=end_frame=${framesIn(part.seconds, rate)}[part${index}]`;
-    const { video } = part;
+function joined(
+  context: ConvertContext,
+  { parts, model }: Pick<Request, "parts" | "model">,
+  format: OutputFormat,
+  rate: FrameRate,
+): string {
+  const chains = parts.flatMap((part) => {
+    if (part.seconds === 0) return [];
+    const length = `trim=end_frame=${framesIn(part.seconds, rate)}`;
+    const shown = part.backdrop ?? part;
+    const { video } = shown;
     if (!video)
       return `color=black:${format.width}x${format.height}:${fraction(rate)},format=${format.pixelFormat},${length}`;
-    const fitted = sizeAfter(
-      [{ name: "resize", mode: "fit", width: format.width, height: format.height }],
-      outputFormatOf(video.picture),
-    );
-    const isSmaller = fitted.width < format.width || fitted.height < format.height;
+    const size = video === model ? format : fitted(outputFormatOf(video.picture), format);
+    const isSmaller = size.width < format.width || size.height < format.height;
     const filters = [
-      ...restored(part, video, 0),
-      ...onGrid(part, video, 0, rate),
-      ...normalise(video.picture, { ...format, ...fitted }, context.ffmpeg),
+      ...restored(shown, video, 0),
+      ...onGrid(shown, video, 0, rate),
+      ...normalise(video.picture, { ...format, ...size }, context.ffmpeg),
       ...(isSmaller
         ? [
             `pad=ceil(${format.width}/2)*2:ceil(${format.height}/2)*2:-1:-1`,
@@ -175,7 +184,11 @@ function joined(context: ConvertContext, parts: readonly Part[], format: OutputF
         : []),
       "tpad=stop=-1:stop_mode=clone",
     ];
-    return `[${index}:${video.stream.index}]${filters},${length}`;
+    return `[${parts.indexOf(shown)}:${video.stream.index}]${filters},${length}`;
   });
-  return `${chains.join(";")};${parts.map((_, index) => `[part${index}]`).join("")}concat=n=${parts.length}`;
+  return concatenated(chains, "part");
+}
+
+function fitted(size: Size, { width, height }: Size): Size {
+  return sizeAfter([{ name: "resize", mode: "fit", width, height }], size);
 }

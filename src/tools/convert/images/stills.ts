@@ -9,7 +9,7 @@ import { resolveEffects } from "../../../ffmpeg/effects/resolve.ts";
 import { startWithEffects } from "../../../ffmpeg/effects/run.ts";
 import { requireEncoders } from "../../../ffmpeg/find.ts";
 import { fileAddress } from "../../../ffmpeg/input.ts";
-import { listStreams, mainVideo } from "../../../ffmpeg/listing.ts";
+import { listStreams, mainVideo, warnOfOtherVideos } from "../../../ffmpeg/listing.ts";
 import { decoderArgs, normalise } from "../../../ffmpeg/normalise.ts";
 import { choosePicture } from "../../../ffmpeg/pictures/picture-choices.ts";
 import { restoreFrames } from "../../../ffmpeg/pictures/restore-frames.ts";
@@ -20,7 +20,6 @@ import { IMAGE_ENCODERS, type ImageEncoder } from "../../encoders.ts";
 import { type ConvertContext, imagesOf, runConversion } from "../context.ts";
 import { outputFormatOf } from "../graphs/output-format.ts";
 import { type StillOptions, type StillSettings, stillSchema } from "../options.ts";
-import { finish } from "../result.ts";
 
 /** A picture that was saved. */
 export interface Still {
@@ -50,7 +49,7 @@ export async function saveStills(input: Input, options: StillOptions): Promise<S
     const images = imagesOf(settings.effect);
     // The folder is beside the output, so that each still is moved into place and not copied.
     const folder = `${(await context.reserve(nameOf(0), [input, ...images])).partialPath}.parts`;
-    const source = await context.open(input, settings.program);
+    const source = await context.open(input, { ...settings, isPictureOnly: true });
     await mkdir(folder);
     try {
       await draw(context, source, settings, format, folder);
@@ -103,6 +102,7 @@ async function draw(
   const stream = mainVideo(listing) ?? listing.streams.find(({ type }) => type === "video");
   if (!stream)
     throw new ReelpackError("unsupported", `${name} has no picture. To draw its audio, use "reelpack waveform".`);
+  warnOfOtherVideos(listing, name, context.warn);
   const seconds = listing.durationGuessed ? undefined : listing.statedSeconds;
   if (at > 0 && seconds && at > seconds) throw pastTheEnd(name, at);
   if (every && seconds) checkLimit((seconds - at) / every, MOST_STILLS, "stills", "Choose a longer interval");
@@ -146,5 +146,5 @@ async function draw(
       ...["-f", "image2", fileAddress(join(folder.replaceAll("%", "%%"), "%d"))],
     ],
   };
-  await finish(startWithEffects(context, run, { onProgress: context.progressOver(seconds && seconds - at) }));
+  await context.finish(startWithEffects(context, run, { onProgress: context.progressOver(seconds && seconds - at) }));
 }

@@ -30,7 +30,7 @@ export async function saveWaveform(
       await colourDigits(settings.color, context),
       await colourDigits(settings.background, context),
     ];
-    const peaks = await measure(context, await context.open(input, settings.program), settings, size.width);
+    const peaks = await measure(context, await context.open(input, settings), settings, size.width);
     const raw = [
       "-f",
       "rawvideo",

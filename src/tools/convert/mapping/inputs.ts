@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { ReelpackError } from "../../../core/errors.ts";
 import { readRange } from "../../../core/files/read-range.ts";
 import { readTextFile } from "../../../core/text/read-text.ts";
+import { subtitleDecoderArgs } from "../../../ffmpeg/container-facts.ts";
 import { fileAddress } from "../../../ffmpeg/input.ts";
 import { type ListedStream, type Listing, listStreams } from "../../../ffmpeg/listing.ts";
 import { runFfmpeg } from "../../../ffmpeg/run.ts";
@@ -35,7 +36,7 @@ export async function openMappedInput(
   index: number,
 ): Promise<MappedInput> {
   const { offset, start, duration } = settings;
-  const { path, name } = await context.open(settings.input, settings.program);
+  const { path, name } = await context.open(settings.input, settings);
   const window = { from: start || offset < 0 ? Math.max(0, offset) : undefined, to: duration && offset + duration };
   if (SUBTITLE_NAME.test(path) || (await startsLikeSubtitles(path))) {
     const clean = join(context.folder, `subtitles-${index}`);
@@ -70,10 +71,11 @@ export async function openMappedInput(
     listing,
     ...window,
     endSeconds: seconds ? offset + Math.min(seconds - start, duration ?? Infinity) : window.to,
-    args: (use, zeroAt = 0) =>
-      use === "copy"
-        ? [...copyUntil, ...openAt({ path, listing }, start - offset + zeroAt, skipped)]
-        : openAt({ path, listing }, start - offset + zeroAt, decodeFrom),
+    args: (use, zeroAt = 0) => [
+      ...subtitleDecoderArgs(listing),
+      ...(use === "copy" ? copyUntil : []),
+      ...openAt({ path, listing }, start - offset + zeroAt, use === "copy" ? skipped : decodeFrom),
+    ],
   };
 }
 

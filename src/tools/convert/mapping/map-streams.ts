@@ -13,7 +13,7 @@ import { type ConvertContext, runConversion } from "../context.ts";
 import type { ConvertResult } from "../convert.ts";
 import { attachmentArgs } from "../cover.ts";
 import { threeLetterCode } from "../language-code.ts";
-import { finish, type WrittenStream, writtenStream } from "../result.ts";
+import { type WrittenStream, writtenStream } from "../result.ts";
 import { labelArgs, labelsOf, tagArgs } from "../tags.ts";
 import { clippedSubtitles, type MappedInput, openMappedInput, selectStream } from "./inputs.ts";
 import { type MappingOptions, mappingSchema, type OutputSettings } from "./options.ts";
@@ -47,7 +47,7 @@ export async function mapStreams(options: MappingOptions): Promise<MappingResult
       ...opened.args,
       ...planned.flatMap(({ args, file }) => [...args, "-y", fileAddress(file.partialPath)]),
     ];
-    await finish(startFfmpeg(context, args, { onProgress: context.progressOver(opened.endSeconds) }));
+    await context.finish(startFfmpeg(context, args, { onProgress: context.progressOver(opened.endSeconds) }));
 
     const outputs = [];
     for (const { wanted, file, streams } of planned) {

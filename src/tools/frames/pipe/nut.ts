@@ -180,3 +180,16 @@ export class NutReader {
 function signed(coded: number): number {
   return coded % 2 === 1 ? (coded + 1) / 2 : -coded / 2;
 }
+
+/** Is added to every time, because NUT holds no negative ones and some files begin before zero. */
+export const TIME_OFFSET_SECONDS = 100_000;
+
+/** Has ffmpeg write what `NutReader` reads to its standard output. */
+export function nutOutputArgs(): string[] {
+  return [
+    ...["-map_metadata", "-1", "-map_chapters", "-1"],
+    ...["-avoid_negative_ts", "disabled", "-output_ts_offset", `${TIME_OFFSET_SECONDS}`],
+    // An index would grow with the video. Direct writes spare each frame a copy through a 32 KiB buffer.
+    ...["-write_index", "0", "-avioflags", "direct", "-flush_packets", "1", "-f", "nut", "pipe:1"],
+  ];
+}

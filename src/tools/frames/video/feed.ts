@@ -1,11 +1,11 @@
 import { ReelpackError } from "../../../core/errors.ts";
 import { warnTo } from "../../../core/warnings.ts";
-import { type ListedStream, mainVideo } from "../../../ffmpeg/listing.ts";
+import { isImage, type ListedStream, mainVideo, warnOfOtherVideos } from "../../../ffmpeg/listing.ts";
 import { decoderArgs } from "../../../ffmpeg/normalise.ts";
 import { choosePicture } from "../../../ffmpeg/pictures/picture-choices.ts";
 import { frameFactor, leadFrames } from "../../../ffmpeg/pictures/restore-frames.ts";
+import { scanPackets } from "../../../ffmpeg/probe/packets.ts";
 import { readPicture } from "../../../ffmpeg/probe/picture.ts";
-import { isImage } from "../../../ffmpeg/probe/picture-samples.ts";
 import { alphaDecoderOf, type VideoStreamInfo } from "../../../ffmpeg/probe/video-stream-info.ts";
 import { Decoder } from "../decoder.ts";
 import type { VideoReadSettings } from "../options.ts";
@@ -36,6 +36,7 @@ export class VideoFeed implements Feed<VideoFrame, Uint8Array> {
   #hold: Hold | undefined;
   #heldPicture: Uint8Array | undefined;
   #repeatsGiven = 0;
+  #restartsClock: boolean | undefined;
 
   constructor(source: Source, settings: VideoReadSettings) {
     this.source = source;
@@ -108,10 +109,13 @@ export class VideoFeed implements Feed<VideoFrame, Uint8Array> {
 
   /** `lastSeconds` is given if the frame at `seconds` is the last one. */
   async #decodeFrom(seconds: number): Promise<{ decoder: Decoder; lastSeconds?: number }> {
-    const { listing } = requireFile(this.source, "seek in");
+    const { path, listing } = requireFile(this.source, "seek in");
+    if (listing.format === "mpegts" && seconds > this.startTime)
+      this.#restartsClock ??= (await scanPackets(this.source.context, path, listing)).runsBackwards;
     const clock = timeFilters({ frameRate: this.#target.frameRate, startTime: this.startTime, picture: this.picture });
     const point = await findSeekPoint(seconds, {
       format: listing.format,
+      restartsClock: this.#restartsClock,
       startTime: this.startTime,
       duration: statedDuration(listing, this.startTime),
       frameRate: this.#target.frameRate ?? this.statedRate,
@@ -218,6 +222,7 @@ function exactRate(listed: number): number {
 function videoOf(source: Source): ListedStream {
   const { listing } = requireFile(source, "list");
   const stream = mainVideo(listing);
+  warnOfOtherVideos(listing, source.name, source.lifetime.warn);
   if (stream) return stream;
   const remedy = listing.streams.some(({ type }) => type === "audio")
     ? "Read its audio with openAudio."

@@ -66,7 +66,9 @@ export class VideoReader extends Reader<VideoFrame, Uint8Array> {
 export async function openVideo(input: Input | CaptureDevice, options: VideoReaderOptions = {}): Promise<VideoReader> {
   const settings = parseOptions(videoReadOptions, options);
   const lifetime = new Lifetime(settings);
-  return lifetime.run(async () => readVideo(await openSource(input, settings, lifetime), settings));
+  return lifetime.run(async () =>
+    readVideo(await openSource(input, { ...settings, isPictureOnly: true }, lifetime), settings),
+  );
 }
 
 export async function readVideo(source: Source, settings: VideoReadSettings): Promise<VideoReader> {

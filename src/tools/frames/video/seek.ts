@@ -15,6 +15,8 @@ export interface SeekPoint {
 
 interface Seekable {
   format: string;
+  /** Recordings were joined, so a time stamp may stand for several frames. */
+  restartsClock?: boolean;
   startTime: number;
   /** As the file states it. */
   duration?: number;
@@ -30,7 +32,10 @@ const FROM_THE_START: SeekPoint = { input: [], before: [], after: [] };
 export async function findSeekPoint(seconds: number, video: Seekable): Promise<SeekPoint> {
   if (seconds <= video.startTime) return FROM_THE_START;
   // MPEG-PS does not stamp every frame, so the times after a seek are not those of a decode from the start.
-  const seeks = video.format === "mpeg" ? [] : seeksBefore(seconds - video.leadSeconds, video.startTime, video.format);
+  const seeks =
+    video.format === "mpeg" || video.restartsClock
+      ? []
+      : seeksBefore(seconds - video.leadSeconds, video.startTime, video.format);
   const found = await trySeeks(seeks, async (seekTo) => {
     if (seekTo === undefined) return (await tryDecode(FROM_THE_START, seconds, video)).point;
     const { point, isDamaged } = await tryDecode(
