@@ -33,11 +33,13 @@ const EXIT = { done: 0, failed: 1, usage: 2, interrupted: 130 };
 /** Runs the CLI and returns its exit status. */
 export async function run(args: readonly string[]): Promise<number> {
   const interrupt = new AbortController();
-  for (const name of ["SIGINT", "SIGTERM"]) {
+  for (const name of ["SIGINT", "SIGTERM", ...(process.platform === "win32" ? ["SIGBREAK"] : [])]) {
     process.on(name, () => (interrupt.signal.aborted ? process.exit(EXIT.interrupted) : interrupt.abort()));
   }
-  // `reelpack probe x | head` closes the pipe early, which is not a failure.
-  process.stdout.on("error", () => {});
+  // A terminal that closes sends this twice, which is no demand to stop at once.
+  process.on("SIGHUP", () => interrupt.abort());
+  // Neither a pipe that closes early, as in `reelpack probe x | head`, nor a closed terminal is a failure.
+  for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
   const program = new Command("reelpack")
     .description("Package any video to HLS and DASH.")
     .version(VERSION)
