@@ -1,16 +1,33 @@
 import { posix } from "node:path";
+import { crc32 } from "node:zlib";
 import { ReelpackError } from "../core/errors.ts";
 import { keyOf } from "../core/hash.ts";
 import { words } from "../core/message.ts";
-import { initSegment, mediaSegment } from "../media/containers/fmp4.ts";
-import { transportSegment } from "../media/containers/mpeg-ts.ts";
+import { initSegment } from "../media/containers/fmp4.ts";
 import type { SampleRun, TrackFormat } from "../media/containers/track.ts";
-import type { Presentation, Rendition, Segment } from "../media/presentation.ts";
+import type {
+  AudioRendition,
+  Period,
+  Presentation,
+  Rendition,
+  Segment,
+  TimedMetadata,
+  VideoRendition,
+} from "../media/presentation.ts";
 import { withoutCaptions } from "../media/subtitles/caption-data.ts";
-import type { Encryptor } from "./encryption/encryptor.ts";
+import { clearSegment, type Encryptor } from "./encryption/encryptor.ts";
+import { eventMessages } from "./manifests/emsg.ts";
 import type { Figures, PackagerSettings, TrackSpec } from "./types.ts";
 
 type SegmentSettings = Pick<PackagerSettings, "segmentType" | "segmentDir" | "singleFile">;
+
+export function periodOf(renditions: readonly (VideoRendition | AudioRendition)[]): Period {
+  return {
+    video: renditions.filter((rendition) => "width" in rendition),
+    audio: renditions.filter((rendition) => "channels" in rendition),
+    text: [],
+  };
+}
 
 /** Turns encoded samples into the files that players fetch, and names them. */
 export class Assembler {
@@ -29,8 +46,12 @@ export class Assembler {
     return keyOf(content, this.#settings.segmentType, this.#encryptor?.fingerprint, this.#revision).slice(0, 10);
   }
 
-  addressing({ id, contentKey }: TrackSpec): Pick<Rendition, "id" | "initPath" | "segmentPath" | "protection"> {
-    const stem = posix.join(this.#settings.segmentDir ?? "", id, this.versionOf(contentKey));
+  addressing({ id, contentKey, period }: TrackSpec): Pick<Rendition, "id" | "initPath" | "segmentPath" | "protection"> {
+    const stem = posix.join(
+      this.#settings.segmentDir ?? "",
+      id,
+      this.versionOf(contentKey, ...(period ? [period] : [])),
+    );
     const protection = this.#encryptor?.protection(id);
     if (this.#settings.segmentType === "ts") return { id, segmentPath: `${stem}-$Number$.ts`, protection };
     if (this.#settings.singleFile) {
@@ -41,31 +62,29 @@ export class Assembler {
 
   presentation(tracks: readonly TrackSpec[], figuresOf: (id: string) => Figures): Presentation {
     const renditions = tracks.map((track) => ({ ...track, ...this.addressing(track), ...figuresOf(track.id) }));
-    return {
-      periods: [
-        {
-          video: renditions.filter((rendition) => rendition.kind === "video"),
-          audio: renditions.filter((rendition) => rendition.kind === "audio"),
-          text: [],
-        },
-      ],
-      segmentType: this.#settings.segmentType,
-    };
+    return { periods: [periodOf(renditions)], segmentType: this.#settings.segmentType };
   }
 
   init(id: string, format: TrackFormat): Uint8Array {
     return this.#encryptor ? this.#encryptor.initSegment(format, id) : initSegment(format);
   }
 
-  segment(id: string, encoded: SampleRun, keepsSamples = false): { bytes: Uint8Array; measured: Segment } {
+  /** The tags of `metadata` are on the run's clock, and those that fall within it go before its samples. */
+  segment(
+    id: string,
+    encoded: SampleRun,
+    { keepsSamples = false, metadata = [] }: { keepsSamples?: boolean; metadata?: readonly TimedMetadata[] } = {},
+  ): { bytes: Uint8Array; measured: Segment } {
     // Encoders garble captions when they drop frames, and some players would show them beside the WebVTT track.
     const run = keepsSamples ? encoded : withoutCaptions(encoded);
     this.#checkFormat(id, run);
     const { segmentType } = this.#settings;
-    const clear = segmentType === "ts" ? transportSegment : mediaSegment;
-    const { bytes, keyframeBytes } = this.#encryptor ? this.#encryptor.segment(run, id, segmentType) : clear(run);
+    const prefix = metadata.length > 0 ? eventMessages(run, metadata) : undefined;
+    const { bytes, keyframeBytes } =
+      this.#encryptor?.segment(run, id, segmentType, prefix) ?? clearSegment(run, segmentType, prefix);
     const ticks = run.samples.reduce((sum, sample) => sum + sample.ticks, 0);
-    return { bytes, measured: { startTicks: run.startTicks, ticks, bytes: bytes.length, keyframeBytes } };
+    const measured = { startTicks: run.startTicks, ticks, bytes: bytes.length, keyframeBytes, checksum: crc32(bytes) };
+    return { bytes, measured };
   }
 
   formatOf(id: string): TrackFormat | undefined {

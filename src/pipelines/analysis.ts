@@ -1,13 +1,13 @@
 import { basename } from "node:path";
-import { inputName } from "../core/files/named-file.ts";
+import { z } from "zod";
 import { publicOptions } from "../core/options/settings.ts";
+import { parseStored } from "../core/text/json.ts";
 import type { TrackRole } from "../core/text/track-labels.ts";
 import { VERSION } from "../core/version.ts";
 import type { Media } from "../ffmpeg/probe/media.ts";
 import { perSecond } from "../media/frame-rate.ts";
-import type { Period, Rendition } from "../media/presentation.ts";
-import { averageBitsPerSecond, peakBitsPerSecond } from "../packager/packager.ts";
-import { printable } from "../storage/address.ts";
+import type { Period, Presentation, Rendition } from "../media/presentation.ts";
+import { averageBitsPerSecond, peakBitsPerSecond, presentationSeconds } from "../packager/packager.ts";
 import type { PipelineContext } from "./context.ts";
 
 /** A rung compared with the source, once it is scaled back to the source's size. */
@@ -23,6 +23,8 @@ export interface Quality {
 export interface RenditionReport {
   id: string;
   type: "video" | "audio" | "text";
+  /** In a package of several periods, such as a join, the number of its own, from 1. */
+  period?: number;
   /** `h264`, `hevc`, `vp9`, `av1`, `aac`, `opus` or `webvtt`. */
   codec: string;
   /** RFC 6381, such as `avc1.64001f`. */
@@ -48,7 +50,7 @@ export interface RenditionReport {
   role?: TrackRole;
 }
 
-/** The content of `analysis.json`. It is published, so it holds no path, address or secret. */
+/** What a job knows of its source and its renditions. It is not published, since it names the source. */
 export interface Analysis {
   version: 1;
   madeWith: { reelpack: string; ffmpeg: string };
@@ -69,59 +71,91 @@ export interface AnalysisFacts {
   encoders: Map<string, string>;
   quality: Map<string, Quality>;
   predictedVmaf?: Map<string, number | undefined>;
-  /** The options to publish, for a pipeline that does not take them all. */
+  /** The options to report, for a pipeline that does not take them all. */
   options?: Record<string, unknown>;
 }
 
-export function analyse(period: Period, facts: AnalysisFacts, context: PipelineContext): Analysis {
-  const { mediaInfo: _, ...media } = facts.media;
-  const video = period.video.map((rendition): RenditionReport => {
-    const { id, codec, width, height } = rendition;
-    const quality = facts.quality.get(id);
-    const predictedVmaf = facts.predictedVmaf?.get(id);
-    return {
-      id,
-      type: "video",
-      codec,
-      ...figures(rendition),
-      encoder: facts.encoders.get(id),
-      width,
-      height,
-      frameRate: Number(perSecond(rendition.frameRate).toFixed(3)),
-      dynamicRange: rendition.range,
-      ...(quality && { quality }),
-      ...(predictedVmaf !== undefined && { predictedVmaf }),
-    };
-  });
-  const audio = period.audio.map((rendition): RenditionReport => {
-    const { id, codec, channels, sampleRate, language, name, isDefault, role } = rendition;
-    return { id, type: "audio", codec, ...figures(rendition), channels, sampleRate, language, name, isDefault, role };
-  });
-  const text = period.text.map(({ id, bytes, language, name, isDefault, role }): RenditionReport => {
-    return { id, type: "text", codec: "webvtt", bytes, segments: 1, language, name, isDefault, role };
-  });
-  // Warnings name the user's files as they were typed, and those paths must not be published.
-  const paths = [
-    facts.sourceName,
-    ...[...(context.settings.subtitle ?? []), ...(context.settings.audio ?? [])].map(({ path }) =>
-      nameInWarnings(inputName(path)),
+/** The content of `analysis.json`: only what the manifests and the media show anyway. */
+export interface PublishedAnalysis {
+  version: 2;
+  durationSeconds: number;
+  renditions: RenditionReport[];
+}
+
+const storedAnalysis = z.object({
+  version: z.literal([1, 2]),
+  durationSeconds: z.number(),
+  renditions: z.array(
+    z.custom<RenditionReport>(
+      (value) =>
+        z.object({ id: z.string(), type: z.string(), codec: z.string(), bytes: z.number() }).safeParse(value).success,
     ),
-  ];
-  const withoutPaths = (warning: string): string =>
-    paths.reduce((left, path) => left.replaceAll(path, () => basename(path)), warning);
+  ),
+});
+
+/** Reads an `analysis.json` of any release. */
+export function readAnalysis(bytes: Uint8Array | undefined): Omit<PublishedAnalysis, "version"> | undefined {
+  const { durationSeconds, renditions } = parseStored(storedAnalysis, bytes) ?? {};
+  return renditions && durationSeconds !== undefined ? { durationSeconds, renditions } : undefined;
+}
+
+export function publishedAnalysis(presentation: Presentation): PublishedAnalysis {
+  const { periods } = presentation;
+  const renditions = periods.flatMap((period, index) =>
+    reportsOf(period).map((report) => (periods.length > 1 ? { ...report, period: index + 1 } : report)),
+  );
+  return { version: 2, durationSeconds: Number(presentationSeconds(presentation).toFixed(6)), renditions };
+}
+
+export function analyse(presentation: Presentation, facts: AnalysisFacts, context: PipelineContext): Analysis {
+  const { mediaInfo: _, ...media } = facts.media;
+  const renditions = publishedAnalysis(presentation).renditions.map((report) => {
+    if (report.type !== "video") return report;
+    const [quality, predictedVmaf] = [facts.quality.get(report.id), facts.predictedVmaf?.get(report.id)];
+    const encoder = facts.encoders.get(report.id);
+    return { ...report, encoder, ...(quality && { quality }), ...(predictedVmaf !== undefined && { predictedVmaf }) };
+  });
   return {
     version: 1,
     madeWith: { reelpack: VERSION, ffmpeg: facts.ffmpegVersion },
     source: { name: basename(facts.sourceName), ...media },
     options: facts.options ?? publicOptions(context.settings),
     durationSeconds: Number(facts.durationSeconds.toFixed(6)),
-    renditions: [...video, ...audio, ...text],
-    warnings: context.warnings.map(({ message }) => withoutPaths(message)),
+    renditions,
+    warnings: context.warnings.map(({ message }) => message),
   };
 }
 
-function nameInWarnings(path: string): string {
-  return /^https?:\/\//i.test(path) && URL.canParse(path) ? printable(new URL(path)) : path;
+/** The analysis within a result, for a copy that only its owner reads. */
+export function privateAnalysis(result: Analysis): Analysis {
+  const { version, madeWith, source, options, durationSeconds, renditions, warnings } = result;
+  return { version, madeWith, source, options, durationSeconds, renditions, warnings };
+}
+
+function reportsOf(period: Period): RenditionReport[] {
+  const video = period.video.map((rendition): RenditionReport => {
+    const { id, codec, width, height, range: dynamicRange } = rendition;
+    const frameRate = Number(perSecond(rendition.frameRate).toFixed(3));
+    return { id, type: "video", codec, ...figures(rendition), width, height, frameRate, dynamicRange };
+  });
+  const audio = period.audio.map((rendition): RenditionReport => {
+    const { id, codec, channels, sampleRate, language, name, isDefault, role } = rendition;
+    return { id, type: "audio", codec, ...figures(rendition), channels, sampleRate, language, name, isDefault, role };
+  });
+  const text = period.text.map(({ id, bytes, segments, language, name, isDefault, role }): RenditionReport => {
+    return {
+      id,
+      type: "text",
+      codec: "webvtt",
+      bytes,
+      segments: segments?.length ?? 1,
+      language,
+      name,
+      isDefault,
+      role,
+    };
+  });
+  return [...video, ...audio, ...text];
 }
 
 function figures(rendition: Rendition) {

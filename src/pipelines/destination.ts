@@ -1,30 +1,50 @@
+import { resolve } from "node:path";
 import { keyOf } from "../core/hash.ts";
 import type { Output } from "../core/options/destination.ts";
 import { publicOptions } from "../core/options/settings.ts";
-import { openPackager, type Packager, type PackagerOptions } from "../packager/packager.ts";
-import type { Source } from "../storage/sources/source.ts";
+import { manifestNames, openPackager, type Packager, type PackagerOptions } from "../packager/packager.ts";
+import { parseAddress } from "../storage/address.ts";
+import type { Input, Source } from "../storage/sources/source.ts";
 import { type PipelineContext, stateFolder } from "./context.ts";
 
-/** Opens a packager that is released when the job ends. */
+export { inputAt } from "../storage/records/current-package.ts";
+
+/** Tells inputs apart by where they are, without publishing that. Standard input and bytes have no place. */
+export function inputHash(input: Input): string | undefined {
+  if (input === "-" || !(typeof input === "string" || input instanceof URL)) return undefined;
+  const address = parseAddress(input);
+  return keyOf("input", address.kind === "local" ? resolve(address.path) : address.name);
+}
+
+/** Opens a packager for a job that makes a package from `source`. */
 export function openDestination(
   output: Output,
   source: Source,
   fingerprints: PackagerOptions["fingerprints"],
   context: PipelineContext,
 ): Promise<Packager> {
+  const { audio, subtitle, encoderOption, baseUrl } = context.settings;
+  const { tolerateDamage: _, ...shaping } = publicOptions(context.settings);
+  const jobKey = keyOf(source.identity, shaping, { audio, subtitle, encoderOption, baseUrl });
+  return openOutput(output, { jobKey, fingerprints, input: inputHash(source.name) }, context);
+}
+
+/** Opens a packager that is released when the job ends. */
+export function openOutput(
+  output: Output,
+  job: Pick<PackagerOptions, "jobKey" | "fingerprints" | "input" | "base" | "keys">,
+  context: PipelineContext,
+): Promise<Packager> {
   const { settings, signal } = context;
-  const { audio, subtitle, encoderOption, baseUrl, logger } = settings;
-  const { tolerateDamage: _, ...shaping } = publicOptions(settings);
   const opening = openPackager(output, {
     settings,
-    jobKey: keyOf(source.identity, shaping, { audio, subtitle, encoderOption, baseUrl }),
+    ...job,
     signal,
-    logger,
+    logger: settings.logger,
     onWarning: context.warnPrivately,
     stateFolder: stateFolder(context),
     tempFolder: context.work.tempFolder,
-    manifests: settings.format.map((format) => (format === "hls" ? settings.hlsName : settings.dashName)),
-    fingerprints,
+    manifests: manifestNames(settings),
     onUpload: (transfer) => Object.assign(context.uploaded, transfer),
   });
   context.atEnd(async () => (await opening)[Symbol.asyncDispose]());

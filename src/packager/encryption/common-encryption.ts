@@ -94,7 +94,7 @@ function patternMode({ format }: SampleRun, key: Uint8Array, iv: Uint8Array): Sa
   };
 }
 
-function protectedRanges(data: Uint8Array, subsamples: readonly Subsample[]): Uint8Array[] {
+export function protectedRanges(data: Uint8Array, subsamples: readonly Subsample[]): Uint8Array[] {
   let end = 0;
   return subsamples.map(({ clearBytes, protectedBytes }) => {
     end += clearBytes + protectedBytes;

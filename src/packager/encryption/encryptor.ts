@@ -1,11 +1,11 @@
 import { createHash } from "node:crypto";
 import { ReelpackError } from "../../core/errors.ts";
 import { encryptionScheme } from "../../core/options/encryption.ts";
-import { hex, uint } from "../../media/containers/bytes.ts";
+import { concat, hex, uint } from "../../media/containers/bytes.ts";
 import { initSegment, mediaSegment } from "../../media/containers/fmp4.ts";
 import { transportSegment } from "../../media/containers/mpeg-ts.ts";
 import type { SampleRun, SegmentBytes, TrackFormat } from "../../media/containers/track.ts";
-import type { Protection } from "../../media/presentation.ts";
+import type { Protection, SegmentProtection } from "../../media/presentation.ts";
 import { encodeAddress } from "../manifests/addresses.ts";
 import { systemName } from "../manifests/key-systems.ts";
 import type { TrackSpec } from "../types.ts";
@@ -13,7 +13,7 @@ import { encryptWhole } from "./ciphers.ts";
 import { protectedFormat, protectedSegment } from "./common-encryption.ts";
 import { loadTrackKeys, type TrackKeys } from "./drm/track-keys.ts";
 import { type AddressedKey, type ContentKey, derive, derivedKeyId, type KeySettings, loadKeys } from "./keys/keys.ts";
-import { keyIdAddress } from "./keys/published-keys.ts";
+import { checkOf, keyIdAddress } from "./keys/known-keys.ts";
 import { readPssh } from "./pssh.ts";
 import { type EncryptionReport, reportEncryption } from "./report.ts";
 import { SampleMethod } from "./sample-method.ts";
@@ -24,13 +24,16 @@ export interface Encryptor {
   fingerprint: string;
   /** 32 secret bytes, derived from the first key, for sealing cached chunks. */
   sealingKey: Uint8Array;
+  scheme: Protection["scheme"];
   keys: AddressedKey[];
   report: EncryptionReport;
   /** Chooses the track's key, and refuses a track that has none. */
   addTrack(track: TrackSpec): void;
   protection(renditionId: string): Protection | undefined;
   initSegment(format: TrackFormat, renditionId: string): Uint8Array;
-  segment(run: SampleRun, renditionId: string, segmentType: "fmp4" | "ts"): SegmentBytes;
+  segment(run: SampleRun, renditionId: string, segmentType: "fmp4" | "ts", prefix?: Uint8Array): SegmentBytes;
+  /** AES-128 alone can take a segment that is assembled already. */
+  whole?(bytes: Uint8Array, index: number): Uint8Array;
 }
 
 /** Loads the keys, making and saving those that are missing. `checkEncryption` comes first. */
@@ -44,10 +47,15 @@ export async function createEncryptor(
   const segmentsPerKey = settings.keyRotation ?? Number.MAX_SAFE_INTEGER;
   const keys = await loadKeys(settings, Math.ceil(segmentCount / segmentsPerKey), signal);
   return {
-    ...segmentMethod(keys, segmentsPerKey),
+    ...segmentMethod(keys, listKeys(keys, segmentsPerKey)),
+    scheme,
     fingerprint: fingerprintOf([scheme, keys.length > 1 && segmentsPerKey], keys, settings),
     sealingKey: derive(keys[0].bytes, "sealing"),
-    keys: keys.map((key) => ({ ...key, addresses: key.url ? [encodeAddress(key.url)] : [] })),
+    keys: keys.map((key) => ({
+      ...key,
+      check: checkOf(key.bytes),
+      addresses: key.url ? [encodeAddress(key.url)] : [],
+    })),
     report: await reportEncryption(scheme, keys, undefined, settings),
   };
 }
@@ -78,13 +86,14 @@ async function sampleEncryptor(
       const inUse = method.keyOf(id);
       return inUse ? initSegment(protectedFormat(format, inUse.key), inUse.boxes) : initSegment(format);
     },
-    segment(run, id) {
+    segment(run, id, _segmentType, prefix) {
       const inUse = method.keyOf(id);
-      return inUse ? protectedSegment(run, inUse.key) : mediaSegment(run);
+      return withPrefix(inUse ? protectedSegment(run, inUse.key) : mediaSegment(run), prefix);
     },
     fingerprint: fingerprintOf([scheme, false, ...drm], keys, settings),
     sealingKey: derive(keys[0].bytes, "sealing"),
-    keys: keys.map((key) => ({ ...key, addresses: addressesOf(key) })),
+    scheme,
+    keys: keys.map((key) => ({ ...key, check: checkOf(key.bytes), addresses: addressesOf(key) })),
     report,
   };
 }
@@ -96,9 +105,9 @@ function fingerprintOf(choices: unknown[], keys: readonly ContentKey[], { pssh }
   return hash.digest("hex");
 }
 
-type Method = Omit<Encryptor, "fingerprint" | "sealingKey" | "keys" | "report">;
+type Method = Omit<Encryptor, "fingerprint" | "sealingKey" | "scheme" | "keys" | "report">;
 
-function segmentMethod(keys: [ContentKey, ...ContentKey[]], segmentsPerKey: number): Method {
+function listKeys(keys: readonly ContentKey[], segmentsPerKey: number): SegmentProtection {
   const keysByUrl = new Map<string, string>();
   const listed = keys.map(({ bytes, url, iv }, index) => {
     // A player fetches an address once, so two keys cannot share one.
@@ -109,17 +118,36 @@ function segmentMethod(keys: [ContentKey, ...ContentKey[]], segmentsPerKey: numb
     keysByUrl.set(url, hex(bytes));
     return { firstSegment: index * segmentsPerKey, url, iv };
   });
+  return { scheme: "aes-128", keys: listed };
+}
+
+/** `keys` are those that `protection` lists, in its order. All tracks share them. */
+export function segmentMethod(keys: readonly Pick<ContentKey, "bytes">[], protection: SegmentProtection): Method {
+  const whole = (bytes: Uint8Array, index: number): Uint8Array => {
+    const position = protection.keys.findLastIndex(({ firstSegment }) => firstSegment <= index);
+    const [key, iv] = [keys[position], protection.keys[position]?.iv];
+    if (!key) throw new Error(`Segment ${index + 1} has no key`);
+    // RFC 8216 §5.2: unless the playlist states one, the IV is the media sequence number.
+    return encryptWhole(bytes, key.bytes, iv ? Buffer.from(iv, "hex") : Uint8Array.from(uint(16, index)));
+  };
   return {
-    // All tracks share the keys.
     addTrack: () => {},
-    protection: () => ({ scheme: "aes-128", keys: listed }),
+    protection: () => protection,
     initSegment: (format) => initSegment(format),
-    segment(run, _renditionId, segmentType) {
-      const key = keys[Math.min(Math.floor(run.index / segmentsPerKey), keys.length - 1)] ?? keys[0];
-      // RFC 8216 §5.2: unless the playlist states one, the IV is the media sequence number.
-      const iv = key.iv ? Buffer.from(key.iv, "hex") : Uint8Array.from(uint(16, run.index));
-      const { bytes, keyframeBytes } = segmentType === "ts" ? transportSegment(run) : mediaSegment(run);
-      return { bytes: encryptWhole(bytes, key.bytes, iv), keyframeBytes };
+    whole,
+    segment(run, _renditionId, segmentType, prefix) {
+      const { bytes, keyframeBytes } = clearSegment(run, segmentType, prefix);
+      return { bytes: whole(bytes, run.index), keyframeBytes };
     },
   };
+}
+
+export function clearSegment(run: SampleRun, segmentType: "fmp4" | "ts", prefix?: Uint8Array): SegmentBytes {
+  return segmentType === "ts" ? transportSegment(run) : withPrefix(mediaSegment(run), prefix);
+}
+
+/** Puts boxes such as `emsg` before a segment's `moof`. */
+export function withPrefix(segment: SegmentBytes, prefix: Uint8Array | undefined): SegmentBytes {
+  if (!prefix?.length) return segment;
+  return { bytes: concat([prefix, segment.bytes]), keyframeBytes: prefix.length + segment.keyframeBytes };
 }

@@ -1,5 +1,3 @@
-import { randomUUID } from "node:crypto";
-import { extname } from "node:path";
 import { forEachLimited } from "../../core/concurrency/pool.ts";
 import { messageOf, ReelpackError, throwIfAborted } from "../../core/errors.ts";
 import type { Warn } from "../../core/warnings.ts";
@@ -8,19 +6,20 @@ import { CACHE_CONTROL, type CachePolicy, contentTypeOf } from "../../storage/co
 import {
   claimFor,
   encodeRecord,
-  type Fingerprints,
   isManifest,
   type PackageRecord,
   RECORD_PATH,
+  recordedPaths,
 } from "../../storage/record.ts";
 import { RECORD_DETAILS, type RecordStore } from "../../storage/records/record-store.ts";
 import type { LocalFile } from "../../storage/requests/local-file.ts";
-import { openRuns, thisWriter, WRITER_RENEWAL_MS } from "../../storage/writer.ts";
 import type { DestinationState } from "./destination-state.ts";
+import { nextRecord, type Publication } from "./next-record.ts";
+import { RunMarker } from "./run-marker.ts";
 import { holdsContent, holdsFile, md5OfFile } from "./stored-content.ts";
 
 const PARALLEL_DELETES = 16;
-const RELEASE_TIMEOUT_MS = 3000;
+const ROLL_BACK_TIMEOUT_MS = 30_000;
 
 interface TargetContext {
   store: Store;
@@ -28,53 +27,46 @@ interface TargetContext {
   found: DestinationState;
   job: string;
   revision: number;
+  input?: string;
+  /** An update that fails takes back what it sent. Any other job leaves it, to resume from. */
+  isUpdate: boolean;
   signal: AbortSignal;
-  onWarning?: Warn;
+  onWarning: Warn;
 }
 
 /** One run's work at one destination: which files it may write, which it can skip, and which it removes at the end. */
 export class PublishTarget {
   readonly #context: TargetContext;
-  readonly #run = randomUUID();
-  /** Each claim, with the write of the record that carries it. */
-  readonly #claims = new Map<string, Promise<void>>();
-  #lastSave: Promise<void> = Promise.resolve();
-  #nextSave: Promise<void> | undefined;
+  readonly #marker: RunMarker;
+  /** The new files of an update. */
+  readonly #added = new Set<string>();
   #touched = false;
-  #isFinished = false;
-  #renewal: ReturnType<typeof setInterval> | undefined;
+  #isShown = false;
 
   constructor(context: TargetContext) {
     this.#context = context;
-    for (const claim of context.found.record?.unfinished?.claims ?? []) this.#claims.set(claim, this.#lastSave);
+    this.#marker = new RunMarker({ ...context, name: context.store.address(""), found: context.found.record });
   }
 
-  /** Marks the destination as this run's, which also proves that it can be written. */
-  async begin(): Promise<void> {
-    openRuns.add(this.#run);
-    await this.#writeUnfinished();
-    this.#renewal = setInterval(() => this.#renew(), WRITER_RENEWAL_MS);
-    this.#renewal.unref();
+  begin(): Promise<void> {
+    return this.#marker.begin();
   }
 
-  /** Records that these paths are about to be written by this run. */
-  async claim(paths: readonly string[]): Promise<void> {
-    for (const path of paths) this.#refuseForeign(path);
-    const claims = paths.map(claimFor);
-    for (const claim of claims) if (!this.#claims.has(claim)) this.#claims.set(claim, this.#save());
-    await Promise.all(claims.map((claim) => this.#claims.get(claim)));
-  }
-
-  /** Like `claim`, but always makes sure that no other run has taken over. */
+  /** Claims the top-level files, and makes sure that no other run has taken over. */
   async claimTop(paths: readonly string[]): Promise<void> {
-    await Promise.all([this.claim(paths), this.#save()]);
+    const { store, records, found, signal } = this.#context;
+    for (const path of found.isListed || !records.complete ? [] : paths) {
+      if (!found.ours.has(path) && (await store.get?.(path, { signal }))) found.foreign.add(path.toLowerCase());
+    }
+    await Promise.all([this.#claim(paths), this.#marker.save()]);
+    // A run that began at the same moment may have written its entry just after ours.
+    if (this.#context.isUpdate) await this.#marker.check();
+    this.#isShown = true;
   }
 
   async send(path: string, bytes: Uint8Array, lifetime: CachePolicy): Promise<void> {
     const { store, records, found, signal } = this.#context;
-    throwIfAborted(signal);
-    await this.claim([path]);
-    this.#touched = true;
+    await this.#beforeSending(path);
     // A mutable file keeps its name when its content changes, so it is always sent.
     const stored = lifetime === "immutable" ? found.ours.get(path) : undefined;
     if (stored && (await holdsContent(this.#context, stored, bytes))) return;
@@ -85,9 +77,7 @@ export class PublishTarget {
   /** Sends an immutable file from the local disk. */
   async sendFile(path: string, file: LocalFile): Promise<void> {
     const { store, records, found, signal } = this.#context;
-    throwIfAborted(signal);
-    await this.claim([path]);
-    this.#touched = true;
+    await this.#beforeSending(path);
     const stored = found.ours.get(path);
     if (stored && (await holdsFile(this.#context, stored, file))) return;
     const details = { contentType: contentTypeOf(path), cacheControl: CACHE_CONTROL.immutable, signal };
@@ -102,120 +92,86 @@ export class PublishTarget {
     found.ours.delete(path);
   }
 
-  /** The record once the package with these files is whole. */
-  finalRecord(top: readonly string[], files: readonly string[], fingerprints?: Fingerprints): PackageRecord {
-    const { found, revision } = this.#context;
-    const earlier = found.isAdding ? found.record?.current : undefined;
-    const joined = (own: readonly string[], kept: readonly string[] = []): string[] =>
-      [...new Set([...own, ...kept])].sort();
-    const current = {
-      revision,
-      top: joined(top, earlier?.top),
-      files: joined(files, earlier?.files),
-      fingerprints: fingerprints && joined([fingerprints.job], earlier?.fingerprints),
-      video: fingerprints?.video,
-    };
-    if (earlier) return { version: 1, current, previous: found.record?.previous ?? [] };
-    const kept = new Set(files);
-    // A job that was cut off among its top-level files may have viewers already.
-    const wasShown = found.record?.unfinished?.claims.some((claim) => !claim.includes("/"));
-    const older = new Set(found.record?.previous);
-    const shown = wasShown ? [...found.ours.keys()] : (found.record?.current?.files ?? []);
-    const previous = shown.filter((path) => path.includes("/") && !kept.has(path) && !older.has(path));
-    return { version: 1, current, previous };
-  }
-
   /** A store whose record is kept locally gets a copy of it, for runs on other machines. */
-  async shareRecord(record: PackageRecord): Promise<void> {
-    const { store, records, signal } = this.#context;
-    if (!records.complete) await store.put(RECORD_PATH, encodeRecord(record), { ...RECORD_DETAILS, signal });
+  async shareRecord(publication: Publication): Promise<void> {
+    const { store, records, found, signal } = this.#context;
+    if (records.complete) return;
+    await store.put(RECORD_PATH, encodeRecord(nextRecord(found, publication)), { ...RECORD_DETAILS, signal });
   }
 
-  /** Removes our files that `record` no longer lists, and then stores it. */
-  async finish(record: PackageRecord): Promise<void> {
-    const { store, records, found, signal, onWarning } = this.#context;
-    const kept = new Set([record.current?.top ?? [], record.current?.files ?? [], record.previous].flat());
-    const obsolete = new Set([...found.ours.keys()].filter((path) => !kept.has(path)));
-    const written = record.current?.top.map((path) => extname(path)) ?? [];
-    for (const path of obsolete) {
-      // A manifest under a new name takes the place of the old one, whose address then stops working.
-      if (isManifest(path) && written.includes(extname(path)))
-        onWarning?.("files-removed", `${store.address(path)} is removed with the package that this one replaces.`);
+  /** Stores the record, and only then removes our files that it no longer lists, so that a kill loses nothing. */
+  async finish(publication: Publication, discarded: readonly string[]): Promise<void> {
+    const { store, found, signal, onWarning } = this.#context;
+    const record = nextRecord(found, publication);
+    const listed = new Set(recordedPaths(record));
+    const obsolete = new Set([...found.ours.keys(), ...discarded].filter((path) => !listed.has(path)));
+    const mustGo = publication.forViewers === "nothing" || found.record?.withdrawn !== undefined;
+    // What could not be removed stays ours, for the next run to try again.
+    const withObsolete = (): PackageRecord =>
+      mustGo && obsolete.size > 0
+        ? { ...record, withdrawn: [...obsolete] }
+        : { ...record, previous: [...record.previous, ...obsolete].sort() };
+    if (obsolete.size > 0) await this.#marker.hold(withObsolete());
+    const shown = [...obsolete].filter((path) => isManifest(path) || found.record?.current?.top.includes(path));
+    const failure = await removeFiles(store, obsolete, signal);
+    throwIfAborted(signal);
+    for (const path of shown.filter((each) => !obsolete.has(each))) {
+      onWarning("files-removed", `${store.address(path)} is removed with the package that this one replaces.`);
     }
-    try {
-      await forEachLimited([...obsolete], PARALLEL_DELETES, async (path) => {
-        if (!store.delete) throw new Error("It has no way to remove files.");
-        await store.delete(path, { signal });
-        obsolete.delete(path);
-      });
-    } catch (error) {
-      throwIfAborted(signal);
-      const [example] = [...obsolete].sort((a, b) => Number(a.includes("/")) - Number(b.includes("/")));
-      onWarning?.(
-        "files-left",
-        `${obsolete.size} old files stay at ${store.address("")}, such as ${example}. ${messageOf(error)}`,
-      );
-    }
-    clearInterval(this.#renewal);
-    await this.#lastSave;
-    // What could not be removed stays ours, for the next replacement to try again.
-    await records.write({ ...record, previous: [...record.previous, ...obsolete].sort() }, signal);
-    this.#isFinished = true;
+    await this.#marker.end(withObsolete());
+    if (!failure) return;
+    const [example] = [...obsolete].sort((a, b) => Number(a.includes("/")) - Number(b.includes("/")));
+    const left = `${obsolete.size} old files stay at ${store.address("")}, such as ${example}.`;
+    if (!mustGo) return onWarning("files-left", `${left} ${messageOf(failure.error)}`);
+    const message = `The package is published, but ${left} They have the old encryption, or none. Allow their removal, and run this again.`;
+    throw new ReelpackError("upload-failed", message, { cause: failure.error });
   }
 
-  /** Records that nobody is writing here. If no file was sent, the record goes back to what it was. */
-  async release(): Promise<void> {
-    clearInterval(this.#renewal);
-    openRuns.delete(this.#run);
-    if (this.#isFinished) return;
-    await this.#lastSave.catch(() => {});
-    const { records, found } = this.#context;
-    // The job's own signal may have fired, and this must still happen.
-    const signal = AbortSignal.timeout(RELEASE_TIMEOUT_MS);
-    const record = await records.read(signal);
-    if (record?.unfinished?.run !== this.#run) return;
-    const stopped = { ...record, unfinished: { ...record.unfinished, writer: undefined } };
-    await records.write(this.#touched ? stopped : found.record, signal);
-  }
-
-  #writeUnfinished(): Promise<void> {
-    const { records, found, job, revision, signal } = this.#context;
-    const unfinished = { job, run: this.#run, revision, claims: [...this.#claims.keys()], writer: thisWriter() };
-    return records.write({ version: 1, previous: [], ...found.record, unfinished }, signal);
-  }
-
-  /** Shows other machines that this run is alive. A renewal that fails is left to the next one. */
-  #renew(): void {
-    const { records, signal } = this.#context;
-    const renew = async (): Promise<void> => {
-      if ((await records.read(signal))?.unfinished?.run === this.#run) await this.#writeUnfinished();
-    };
-    this.#lastSave = this.#lastSave.then(() => renew().catch(() => {}));
-    this.#lastSave.catch(() => {});
-  }
-
-  /** Writes go one after another, and claims made while one is under way share the next. */
-  #save(): Promise<void> {
-    const { store, records, signal } = this.#context;
-    this.#nextSave ??= this.#lastSave.then(async () => {
-      if ((await records.read(signal))?.unfinished?.run !== this.#run) {
-        const message = `Another run has taken over ${store.address("")}. Let it finish, or choose another output.`;
-        throw new ReelpackError("output-exists", message);
-      }
-      this.#nextSave = undefined;
-      await this.#writeUnfinished();
+  release(): Promise<void> {
+    return this.#marker.release(async () => {
+      const { store, isUpdate } = this.#context;
+      if (!isUpdate || this.#isShown) return this.#touched;
+      return (await removeFiles(store, this.#added, AbortSignal.timeout(ROLL_BACK_TIMEOUT_MS))) !== undefined;
     });
-    this.#lastSave = this.#nextSave;
-    return this.#nextSave;
   }
 
-  #refuseForeign(path: string): void {
+  async #beforeSending(path: string): Promise<void> {
+    const { found, isUpdate, signal } = this.#context;
+    throwIfAborted(signal);
+    await this.#claim([path]);
+    this.#touched = true;
+    if (isUpdate && !found.ours.has(path)) this.#added.add(path);
+  }
+
+  #claim(paths: readonly string[]): Promise<void> {
     const { store, found } = this.#context;
-    const parts = path.split("/");
-    const steps = parts.map((_, index) => parts.slice(0, index + 1).join("/"));
-    const taken = steps.find((step) => found.foreign.has(step.toLowerCase()));
-    if (taken === undefined) return;
-    const message = `${store.address(taken)} is not part of the earlier package, so it is not replaced. Move it away.`;
-    throw new ReelpackError("output-exists", message);
+    for (const path of found.foreign.size > 0 ? paths : []) {
+      const parts = path.split("/");
+      const steps = parts.map((_, index) => parts.slice(0, index + 1).join("/"));
+      const taken = steps.find((step) => found.foreign.has(step.toLowerCase()));
+      if (taken === undefined) continue;
+      const message = `${store.address(taken)} is not part of the earlier package, so it is not replaced. Move it away.`;
+      return Promise.reject(new ReelpackError("output-exists", message));
+    }
+    return this.#marker.claim(paths.map(claimFor));
+  }
+}
+
+/** Takes each path out of the set once its file is gone, and stops at the first failure. */
+export async function removeFiles(
+  store: Store,
+  paths: Set<string>,
+  signal: AbortSignal,
+): Promise<{ error: unknown } | undefined> {
+  try {
+    await forEachLimited([...paths], PARALLEL_DELETES, async (path) => {
+      throwIfAborted(signal);
+      if (!store.delete) throw new Error("It has no way to remove files.");
+      await store.delete(path, { signal });
+      paths.delete(path);
+    });
+    return undefined;
+  } catch (error) {
+    return { error };
   }
 }

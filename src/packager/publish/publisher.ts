@@ -10,13 +10,13 @@ import { type Warn, warnTo } from "../../core/warnings.ts";
 import type { Store } from "../../storage/backend.ts";
 import type { CachePolicy } from "../../storage/content-type.ts";
 import { openStore, publishedFolders } from "../../storage/output.ts";
-import { type Fingerprints, isInnerPath, isManifest, RECORD_PATH } from "../../storage/record.ts";
-import { openLocalRecordStore } from "../../storage/records/local-record-store.ts";
-import { recordsAtDestination } from "../../storage/records/record-store.ts";
+import { type Fingerprints, isInnerPath, isManifest, RECORD_PATH, type StoredEdition } from "../../storage/record.ts";
+import { openRecords } from "../../storage/records/local-record-store.ts";
 import type { LocalFile } from "../../storage/requests/local-file.ts";
-import { readDestinationState } from "./destination-state.ts";
+import { type PublishIntent, readDestinationState } from "./destination-state.ts";
+import { type EarlierPackage, readEarlier } from "./earlier.ts";
+import { KEPT_FOR_VIEWERS, type KeptForViewers } from "./next-record.ts";
 import { PublishTarget } from "./publish-target.ts";
-import { readBack } from "./stored-content.ts";
 import { UploadQueue } from "./upload-queue.ts";
 
 const DEFAULT_CONCURRENCY = 16;
@@ -26,16 +26,18 @@ const FILE_UPLOAD_BYTES = 16 * 1024 * 1024;
 export interface Publisher extends AsyncDisposable {
   /** 0 at a new destination, one more for each replacement, and the same when a job resumes. */
   revision: number;
-  /** The packages that this one replaces: at the output, and in the local copy. */
-  replaced: { paths: string[]; read(path: string): Promise<Uint8Array | undefined> }[];
-  /** Whether a later run is sure to be able to read back what is published. */
+  /** The packages that this run found: at the output, and in the local copy. */
+  earlier(): Promise<EarlierPackage[]>;
+  /** Whether what is written can be read back. */
   isReadable: boolean;
+  /** Leaves less of them than the default, which is all that viewers may be watching. */
+  keepForViewers(what: KeptForViewers): void;
   /** Queues a file, by default an immutable one. Waits while the queue is full; `bytes` must not change afterwards. */
   put(path: string, bytes: Uint8Array, lifetime?: Lifetime): Promise<void>;
   /** Like `put`, for an immutable local file of any size, which is removed once it has arrived. */
   moveFile(path: string, file: LocalFile): Promise<void>;
   /** Waits for every `put`, writes the top-level files with the manifests last, and removes what is obsolete. */
-  commit(files: readonly { path: string; bytes: Uint8Array }[]): Promise<void>;
+  commit(files: readonly { path: string; bytes: Uint8Array }[], edition?: StoredEdition): Promise<void>;
   /** Safe to print. `address("")` is the output itself. */
   address(path: string): string;
   /** The share of the bytes given so far that has arrived. */
@@ -53,9 +55,11 @@ export interface DirectAccess {
   remove(path: string): Promise<void>;
   /** Makes a file that is there already a part of the package that `commit` completes. */
   keep(path: string): void;
+  /** Has `commit` remove one of our files, after the manifests and the record are stored. */
+  discard(path: string): void;
 }
 
-export interface PublishContext {
+export interface PublishContext extends PublishIntent {
   /** Equal for two runs of the same job. */
   jobKey: string;
   signal: AbortSignal;
@@ -63,8 +67,8 @@ export interface PublishContext {
   onWarning?: Warn;
   /** A lasting folder in which to remember what was sent to a destination that cannot list. */
   stateFolder?: string;
-  /** The names of the manifests that the job will write. */
-  manifests?: readonly string[];
+  /** A hash of the input's path or address. */
+  input?: string;
   /** This is called at the start, and again at the end, when the job may have made its keys. */
   fingerprints?: () => Promise<Fingerprints | undefined>;
   /** This is called each time a file has arrived. The total grows while the job is encoding. */
@@ -83,7 +87,8 @@ export async function openPublisher(
   const signal = AbortSignal.any([context.signal, closing.signal]);
   // Each upload under way listens, and Node warns past ten.
   setMaxListeners(0, signal);
-  const { logger, onWarning = warnTo(logger) } = context;
+  const { logger, onWarning = warnTo(logger), input, stateFolder } = context;
+  const isUpdate = context.base !== undefined;
   const queue = new UploadQueue(settings.uploadConcurrency ?? DEFAULT_CONCURRENCY, context.onUpload);
   const main = await openStore(output, settings, { signal, logger });
   const stores = [main];
@@ -103,7 +108,9 @@ export async function openPublisher(
     const job = createHash("sha256").update(`published job ${context.jobKey}`).digest("hex").slice(0, 32);
     inspected = await inspectAll(stores, { ...context, signal }, job, settings);
     revision = Math.max(...inspected.map(({ found }) => found.revision));
-    targets.push(...inspected.map((state) => new PublishTarget({ ...state, job, revision, signal, onWarning })));
+    targets.push(
+      ...inspected.map((state) => new PublishTarget({ ...state, job, revision, input, isUpdate, signal, onWarning })),
+    );
     for (const target of targets) await target.begin();
   } catch (error) {
     await close();
@@ -111,17 +118,26 @@ export async function openPublisher(
   }
 
   const versioned = new Set<string>();
+  const discarded: string[] = [];
+  let forViewers: KeptForViewers = "shown";
+  let earlier: Promise<EarlierPackage[]> | undefined;
   const forEachTarget = (action: (target: PublishTarget) => Promise<void>) => forEachLimited(targets, Infinity, action);
   const send = (path: string, bytes: Uint8Array, lifetime: Lifetime): Promise<void> =>
     queue.add(bytes.length, () => forEachTarget((target) => target.send(path, bytes, lifetime)));
   return {
     revision,
-    replaced: inspected.flatMap(({ store, found }) => {
-      const current = found.isAdding ? undefined : found.record?.current;
-      const read = (path: string) => readBack(store, path, signal);
-      return current ? [{ paths: [...current.top, ...current.files], read }] : [];
-    }),
+    earlier() {
+      earlier ??= Promise.all(
+        inspected.flatMap(({ store, found: { record, kept } }) =>
+          record?.current ? readEarlier(store, record.current, { stays: !!kept, stateFolder, signal }) : [],
+        ),
+      );
+      return earlier;
+    },
     isReadable: inspected.every(({ records }) => records.complete),
+    keepForViewers(what) {
+      if (KEPT_FOR_VIEWERS.indexOf(what) > KEPT_FOR_VIEWERS.indexOf(forViewers)) forViewers = what;
+    },
     address: (path) => main.address(path),
     uploadedFraction: () => queue.fraction,
     direct: {
@@ -134,6 +150,7 @@ export async function openPublisher(
       read: async (path) => stores.findLast(({ get }) => get)?.get?.(path, { signal }),
       remove: (path) => forEachTarget((target) => target.remove(path)),
       keep: (path) => void versioned.add(path),
+      discard: (path) => void discarded.push(path),
     },
     async put(path, bytes, lifetime = "immutable") {
       throwIfAborted(signal);
@@ -149,33 +166,45 @@ export async function openPublisher(
       };
       await queue.add(file.size, upload, Math.min(file.size, FILE_UPLOAD_BYTES));
     },
-    async commit(files) {
+    async commit(files, edition) {
       const top = files.map(({ path }) => checkPath(path));
       await queue.drain();
       throwIfAborted(signal);
       const fingerprints = await context.fingerprints?.();
-      const recordAt = (target: PublishTarget) => target.finalRecord(top, [...versioned], fingerprints);
+      // A top-level file that an update keeps is not sent again.
+      const kept = [...versioned].filter((path) => !path.includes("/"));
+      const media = [...versioned].filter((path) => path.includes("/"));
+      const publication = {
+        revision,
+        top: [...top, ...kept],
+        files: media,
+        edition,
+        fingerprints,
+        input,
+        isUpdate,
+        forViewers,
+      };
       await forEachTarget((target) => target.claimTop(top));
-      await forEachTarget((target) => target.shareRecord(recordAt(target)));
+      await forEachTarget((target) => target.shareRecord(publication));
       for (const manifests of [false, true]) {
         const batch = files.filter(({ path }) => isManifest(path) === manifests);
         for (const { path, bytes } of batch) await send(path, bytes, "mutable");
         await queue.drain();
       }
       // The output is finished first. If it fails, the local copy is unfinished too, and the same command resumes both.
-      for (const target of targets) await target.finish(recordAt(target));
+      for (const target of targets) await target.finish(publication, discarded);
     },
     [Symbol.asyncDispose]: close,
   };
 }
 
 async function inspectAll(stores: Store[], context: PublishContext, job: string, settings: DestinationSettings) {
-  const { stateFolder, signal, manifests } = context;
+  const { stateFolder, signal } = context;
   const { overwrite = false, skipExisting } = settings;
-  const request = { job, overwrite, skipExisting, manifests, fingerprints: await context.fingerprints?.(), signal };
+  const request = { ...context, job, overwrite, skipExisting, fingerprints: await context.fingerprints?.() };
   const inspected = [];
   for (const store of stores) {
-    const records = recordsAtDestination(store) ?? (await openLocalRecordStore(store, stateFolder, signal));
+    const records = await openRecords(store, stateFolder, signal);
     inspected.push({
       store,
       records,

@@ -6,7 +6,7 @@ import { md5Of, type RecordStore } from "../../storage/records/record-store.ts";
 import { filePieces, type LocalFile } from "../../storage/requests/local-file.ts";
 
 /** A file's content, or `undefined` if it is gone or the store will not give it back. */
-export async function readBack(store: Store, path: string, signal: AbortSignal): Promise<Uint8Array | undefined> {
+async function readBack(store: Store, path: string, signal: AbortSignal): Promise<Uint8Array | undefined> {
   try {
     return await store.get?.(path, { signal });
   } catch {

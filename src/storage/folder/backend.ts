@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { createReadStream } from "node:fs";
 import { mkdir, readdir, readFile, rm, stat, writeFile } from "node:fs/promises";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import type { StoredFile } from "../../core/destination.ts";
 import { ReelpackError, systemCode, throwIfAborted, writeError } from "../../core/errors.ts";
 import { syncFile } from "../../core/files/durable-write.ts";
@@ -28,7 +28,7 @@ export function folderBackend(root: string, partialFolder?: string): FullBackend
       throwIfAborted(signal);
       // A write that fails leaves no empty folder behind, unless the partial file needs that folder.
       if (!partialFolder) await mkdir(dirname(target), { recursive: true });
-      await write(partial);
+      await withFolder(partialFolder, () => write(partial));
       if (partialFolder) await mkdir(dirname(target), { recursive: true });
       await renameWithRetry(partial, target);
     } catch (error) {
@@ -59,6 +59,19 @@ export function folderBackend(root: string, partialFolder?: string): FullBackend
       await removeEmptyFolders(dirname(address(path)), root);
     },
   };
+}
+
+/** Writes again if a cleaner has removed the empty folder of partial files. */
+export async function withFolder(folder: string | undefined, write: () => Promise<void>): Promise<void> {
+  try {
+    await write();
+  } catch (error) {
+    if (!folder || systemCode(error) !== "ENOENT") throw error;
+    // A run that took this one for dead removes the folder too, and then has one of its own.
+    if ((await readdir(dirname(folder))).some((name) => LOCK_NAME.test(name) && name !== basename(folder))) throw error;
+    await mkdir(folder, { recursive: true });
+    await write();
+  }
 }
 
 /** A link is listed as a file and never followed. */

@@ -6,7 +6,7 @@ import { writeDurably } from "../../core/files/durable-write.ts";
 import { removeEmptyFolders } from "../../core/files/output-file.ts";
 import { SyncBatch } from "../../core/files/sync-batch.ts";
 import type { Store } from "../backend.ts";
-import { folderBackend } from "./backend.ts";
+import { folderBackend, withFolder } from "./backend.ts";
 import { lockFolder } from "./lock.ts";
 
 /**
@@ -43,7 +43,8 @@ export async function openFolderDestination(root: string): Promise<Store> {
       const target = folder.address(path);
       // The manifests and the record are at the top, and all that they name must reach the disk before they do.
       await writing(target, unsynced.sync());
-      await writing(target, writeDurably(target, bytes, { partialPath: join(lock.folder, randomUUID()) }));
+      const write = () => writeDurably(target, bytes, { partialPath: join(lock.folder, randomUUID()) });
+      await writing(target, withFolder(lock.folder, write));
     },
     async putFile(path, localPath, details) {
       await folder.putFile(path, localPath, details);

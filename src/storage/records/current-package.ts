@@ -1,8 +1,8 @@
 import type { DestinationSettings, Output } from "../../core/options/destination.ts";
 import type { Logger } from "../../core/progress.ts";
-import { openStore } from "../output.ts";
-import { openLocalRecordStore } from "./local-record-store.ts";
-import { recordsAtDestination } from "./record-store.ts";
+import { folderBackend } from "../folder/backend.ts";
+import { openStore, publishedFolders } from "../output.ts";
+import { openRecords } from "./local-record-store.ts";
 
 /** A finished package at a destination. */
 export interface CurrentPackage {
@@ -22,7 +22,7 @@ export async function findCurrentPackage(
   const { fingerprint, read, stateFolder, signal, logger } = context;
   const store = await openStore(output, settings, { signal, logger });
   try {
-    const records = recordsAtDestination(store) ?? (await openLocalRecordStore(store, stateFolder, signal));
+    const records = await openRecords(store, stateFolder, signal);
     const { current, unfinished } = (await records.read(signal)) ?? {};
     // An unfinished replacement may have overwritten the files at the top already.
     if (unfinished || !current?.fingerprints?.includes(fingerprint)) return undefined;
@@ -31,6 +31,26 @@ export async function findCurrentPackage(
     if (missing.size > 0) return undefined;
     const content = read && current.top.includes(read) ? await store.get?.(read, { signal }) : undefined;
     return { top: current.top, address: (path) => store.address(path), content };
+  } finally {
+    await store.close?.();
+  }
+}
+
+/**
+ * Says which input and which video an output was made from, even if that run is unfinished. It gives `undefined` if
+ * Reelpack has written nothing there. A record of version 1 has no `input`.
+ */
+export async function inputAt(
+  output: Output,
+  settings: DestinationSettings,
+  { stateFolder, signal }: { stateFolder: string; signal: AbortSignal },
+): Promise<{ input?: string; video?: string } | undefined> {
+  const [folder] = publishedFolders(output, {});
+  // A folder is read without its lock, which another job may hold.
+  const store = folder ? folderBackend(folder) : await openStore(output, settings, { signal });
+  try {
+    const { current, unfinished } = (await (await openRecords(store, stateFolder, signal)).read(signal)) ?? {};
+    return current ? { input: current.input, video: current.video } : unfinished && { input: unfinished.input };
   } finally {
     await store.close?.();
   }

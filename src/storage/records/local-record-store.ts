@@ -8,7 +8,7 @@ import { writeDurably } from "../../core/files/durable-write.ts";
 import { parseStored } from "../../core/text/json.ts";
 import type { Store } from "../backend.ts";
 import { encodeRecord, isInnerPath, type PackageRecord, RECORD_PATH, tryDecodeRecord } from "../record.ts";
-import { md5Of, type RecordStore } from "./record-store.ts";
+import { md5Of, type RecordStore, recordedFiles, recordsAtDestination } from "./record-store.ts";
 
 const sentLine = z.object({
   version: z.literal(1),
@@ -17,8 +17,17 @@ const sentLine = z.object({
   md5: z.string(),
 });
 
-/** For a store that cannot list: the record, and a line for each file sent, are kept in `stateFolder`. */
-export async function openLocalRecordStore(
+/** A store that can be read and listed keeps its own record, and any other has it in `stateFolder`. */
+export async function openRecords(
+  store: Store,
+  stateFolder: string | undefined,
+  signal: AbortSignal,
+): Promise<RecordStore> {
+  return recordsAtDestination(store) ?? openLocalRecordStore(store, stateFolder, signal);
+}
+
+/** Keeps the record, and a line for each file sent. */
+async function openLocalRecordStore(
   store: Store,
   stateFolder: string | undefined,
   signal: AbortSignal,
@@ -44,10 +53,7 @@ export async function openLocalRecordStore(
   return {
     complete: false,
     read: async () => (written && (await readKept())) || record,
-    list: () => {
-      const recorded = [record?.current?.top ?? [], record?.current?.files ?? [], record?.previous ?? []].flat();
-      return [...recorded.map((path) => ({ path, size: Number.NaN })), ...sent];
-    },
+    list: () => [...recordedFiles(record), ...sent],
     write: async (next) => {
       record = next;
       written = true;

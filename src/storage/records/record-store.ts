@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import type { StoredFile } from "../../core/destination.ts";
 import { ReelpackError } from "../../core/errors.ts";
 import type { Store } from "../backend.ts";
-import { encodeRecord, type PackageRecord, RECORD_PATH, tryDecodeRecord } from "../record.ts";
+import { encodeRecord, type PackageRecord, RECORD_PATH, recordedPaths, tryDecodeRecord } from "../record.ts";
 
 /** Where a destination's record is kept: at the destination itself, or locally. */
 export interface RecordStore {
@@ -21,7 +21,11 @@ export function md5Of(bytes: Uint8Array): string {
   return createHash("md5").update(bytes).digest("hex");
 }
 
-/** A store that can be read and listed keeps its own record. */
+/** The record's files, whose sizes it does not know. */
+export function recordedFiles(record: PackageRecord | undefined): StoredFile[] {
+  return recordedPaths(record).map((path) => ({ path, size: Number.NaN }));
+}
+
 export function recordsAtDestination(store: Store): RecordStore | undefined {
   const { get, list } = store;
   if (!get || !list) return undefined;
@@ -37,7 +41,7 @@ export function recordsAtDestination(store: Store): RecordStore | undefined {
     },
     write: (record, signal) => {
       if (!record && store.delete) return store.delete(RECORD_PATH, { signal });
-      const bytes = encodeRecord(record ?? { version: 1, previous: [] });
+      const bytes = encodeRecord(record ?? { version: 2, previous: [] });
       return store.put(RECORD_PATH, bytes, { ...RECORD_DETAILS, signal });
     },
   };

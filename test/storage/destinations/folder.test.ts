@@ -143,7 +143,7 @@ test("another process keeps a folder while it lives, and after kill -9 its job r
 
 test.each([
   ["not JSON", "{"],
-  ["newer", '{"version":2,"previous":[]}'],
+  ["newer", '{"version":3,"previous":[]}'],
   ["pointing outside", '{"version":1,"previous":["../precious"]}'],
 ])("a record that is %s stops a replacement", async (_what, text) => {
   const output = scratch();

@@ -29,6 +29,8 @@ export interface ContentKey {
 export interface AddressedKey extends ContentKey {
   /** How players ask for it: its URL, its licence server and its key id. */
   addresses: string[];
+  /** A hash that may be published. */
+  check: string;
 }
 
 const providedKey = z.strictObject({

@@ -1,48 +1,126 @@
-import { numbered, type Presentation } from "../../../media/presentation.ts";
+import { rm } from "node:fs/promises";
+import { ReelpackError } from "../../../core/errors.ts";
+import { type Wording, words } from "../../../core/message.ts";
+import { type Protection, renditionsOf } from "../../../media/presentation.ts";
+import { KeyRing } from "../../open/key-ring.ts";
+import { MediaReader } from "../../open/media-reader.ts";
+import type { EarlierPackage } from "../../publish/earlier.ts";
 import type { Publisher } from "../../publish/publisher.ts";
 import type { PackagerOptions } from "../../types.ts";
-import type { Encryptor } from "../encryptor.ts";
-import { keyChangeWarning } from "./key-changes.ts";
-import { readKeyNote, writeKeyNote } from "./key-note.ts";
-import { type PublishedFiles, type PublishedKey, readPublishedKeys } from "./published-keys.ts";
+import type { ContentKey } from "./keys.ts";
+import { type KnownKey, keyAddresses, schemesOf } from "./known-keys.ts";
 
-/** Warns of what the replacement does to the encryption. It runs before the encode, while the user can still stop. */
-export async function warnOfKeyChanges(
+/** How the new package is encrypted. A key that is only carried over, as in a join, has no bytes. */
+export interface NewEncryption {
+  scheme: Protection["scheme"] | undefined;
+  keys: readonly (KnownKey & Partial<ContentKey>)[];
+}
+
+type Key = NewEncryption["keys"][number];
+
+/**
+ * Refuses a replacement that would open an encrypted package to everyone, or break it for those who have its key.
+ * If the encryption changes in any other way, the old media is to go in this run. Pass `undefined` for a clear package.
+ */
+export async function checkReplacement(
   publisher: Publisher,
-  encryptor: Encryptor | undefined,
-  { stateFolder, onWarning }: PackagerOptions,
+  next: NewEncryption | undefined,
+  { onWarning, signal }: Pick<PackagerOptions, "onWarning" | "signal">,
 ): Promise<void> {
-  let isKnown = publisher.replaced.length === 0;
-  for (const files of publisher.replaced) {
-    const earlier = await earlierKeys(files, stateFolder);
-    if (!earlier) continue;
-    isKnown = true;
-    const warning = await keyChangeWarning(earlier, encryptor?.keys ?? []);
-    if (warning) onWarning("key-changed", warning);
+  const keys = next?.keys ?? [];
+  try {
+    // A killed run's encryption is not recorded, so its files are not left for viewers.
+    if (keys.length > 0) publisher.keepForViewers("package");
+    for (const earlier of await publisher.earlier()) {
+      const refuse = (fault: Wording): ReelpackError =>
+        new ReelpackError("output-exists", words`${earlier.name} ${fault}.`);
+      const remove = `remove it first with "reelpack remove"`;
+      if (keys.length === 0) {
+        if (earlier.keys?.length) throw refuse(`is encrypted, and this run is not. Give the key options, or ${remove}`);
+        if (!earlier.keys)
+          onWarning("key-changed", `${earlier.name} cannot be read back, and may have been encrypted.`);
+        continue;
+      }
+      const verdicts = await compareKeys(earlier, keys, signal);
+      const taken = verdicts.find(({ isSame }) => isSame === false)?.address;
+      if (taken !== undefined) {
+        const cause = keys.some(({ isNew }) => isNew) ? ", and the key file does not exist" : "";
+        const remedy = words`Give the old key, or a new address with --key-url, --license-url or --key-id, or ${remove}`;
+        throw refuse(words`has another key behind ${taken}${cause}: viewers who hold it could not play. ${remedy}`);
+      }
+      for (const { address } of verdicts.filter(({ isSame }) => isSame === undefined)) {
+        onWarning("key-changed", `${earlier.name} does not show whether the key behind ${address} stays the same.`);
+      }
+      const before = earlier.edition ? schemesOf(earlier.edition.presentation) : [];
+      // A clear part of the old package counts only in a join, since tracks that are left clear on purpose stay so.
+      const hadClearPart = earlier.edition?.presentation.periods.some((period) =>
+        schemesOf({ periods: [period] }).every((scheme) => !scheme),
+      );
+      const keepsKeys =
+        !hadClearPart && earlier.keys?.length && verdicts.filter(({ isSame }) => isSame).length >= earlier.keys.length;
+      if (keepsKeys && before.every((scheme) => !scheme || scheme === next?.scheme)) continue;
+      if (earlier.stays)
+        throw refuse("has other manifests, whose media would keep the old encryption. Package it again");
+      if (!(await earlier.canDelete())) {
+        throw refuse("has media under another encryption, which cannot be removed from there. Choose another output");
+      }
+      publisher.keepForViewers("nothing");
+    }
+  } catch (error) {
+    await discardNewKeys(keys);
+    throw error;
   }
-  if (isKnown) return;
-  const risk = encryptor ? "whether it has the same key" : "whether it is encrypted. This one is not";
-  onWarning("key-changed", `The package that this one replaces cannot be read back, so it is not known ${risk}.`);
 }
 
-/** The package itself says where its keys are. A note from this machine settles what the package leaves open. */
-async function earlierKeys(files: PublishedFiles, stateFolder: string): Promise<PublishedKey[] | undefined> {
-  const noted = await readKeyNote(stateFolder, files.paths);
-  const published = await readPublishedKeys(files);
-  // Only one rendition is read back, so a package whose tracks have different keys shows just one of them.
-  if (!published || (noted && noted.length > published.length)) return noted;
-  return published.map(({ addresses, matches }, index) => ({ addresses, matches: noted?.[index]?.matches ?? matches }));
+/** A key that a refused run made opens nothing, and would pass for the lost one. */
+export async function discardNewKeys(keys: readonly Partial<ContentKey>[]): Promise<void> {
+  for (const { file, isNew } of keys) if (file && isNew) await rm(file, { force: true });
 }
 
-/** Notes the keys on this machine, if a later replacement could not tell them from the package. */
-export async function noteKeys(
-  publisher: Publisher,
-  encryptor: Encryptor | undefined,
-  { periods: [{ video, audio }] }: Presentation,
-  stateFolder: string,
-): Promise<void> {
-  const keys = encryptor?.keys ?? [];
-  if (publisher.isReadable && keys.every(({ id }) => id === undefined)) return;
-  const firstSegments = [...video, ...audio].map(({ segmentPath }) => numbered(segmentPath, 0));
-  await writeKeyNote(stateFolder, firstSegments, keys);
+/** For each new key at an address of the earlier package, says whether it is the key that was there. */
+async function compareKeys(earlier: EarlierPackage, keys: readonly Key[], signal: AbortSignal) {
+  const earlierAt = new Map(earlier.keys?.flatMap((key) => key.addresses.map((address) => [address, key])));
+  const verdicts: { address: string; isSame: boolean | undefined }[] = [];
+  for (const key of keys) {
+    const address = key.addresses.find((each) => earlierAt.has(each));
+    if (address === undefined) {
+      // A key made at random has a new id, which is no address that the user chose.
+      const [first] = earlierAt.keys();
+      if (first && key.isNew && !key.id && key.addresses.length === 1 && !key.url)
+        verdicts.push({ address: first, isSame: false });
+      continue;
+    }
+    const { check } = earlierAt.get(address) ?? {};
+    const isSame =
+      check && key.check ? check === key.check : !key.isNew && (await opens(earlier, key, address, signal));
+    verdicts.push({ address, isSame });
+  }
+  return verdicts;
 }
+
+/** A record of version 1 has no hashes, so its package is opened with the new key. */
+async function opens({ edition, files }: EarlierPackage, key: Key, address: string, signal: AbortSignal) {
+  if (!edition || !key.bytes) return undefined;
+  const ring = new KeyRing(files, edition.keys, { key: Buffer.from(key.bytes).toString("hex") }, signal);
+  const media = new MediaReader(files, ring, edition.places, signal);
+  // Audio comes last, and has the smallest segments.
+  const rendition = renditionsOf(edition.presentation).findLast(({ protection }) =>
+    keyAddresses(protection, true).flat().includes(address),
+  );
+  const protection = rendition?.protection;
+  if (!rendition || !protection) return undefined;
+  if (protection.scheme !== "aes-128") {
+    if (await media.isKeyProven(rendition)) return true;
+    return key.id === protection.keyId && (protection.scheme === "cenc" || key.iv) ? undefined : false;
+  }
+  const from = protection.keys[keyAddresses(protection).flat().indexOf(address)]?.firstSegment ?? 0;
+  try {
+    return !(await media.readSegments(rendition, { from, to: from + 1 }).next()).done;
+  } catch (error) {
+    return error instanceof ReelpackError && error.code === "invalid-key" ? false : undefined;
+  }
+}
+
+/** For live streams, until they use `loadPackageKeys` and `completePackage`. */
+export const warnOfKeyChanges = checkReplacement;
+export async function noteKeys(..._: unknown[]): Promise<void> {}

@@ -1,0 +1,159 @@
+import { encryptionScheme } from "../core/options/encryption.ts";
+import type { PlayablePackage } from "../core/playable-package.ts";
+import type { SampleRun } from "../media/containers/track.ts";
+import type { AudioRendition, Presentation, TimelineEvent, VideoRendition } from "../media/presentation.ts";
+import { Assembler } from "./assembler.ts";
+import { completePackage, loadPackageKeys } from "./complete.ts";
+import type { Encryptor } from "./encryption/encryptor.ts";
+import type { MediaReader } from "./open/media-reader.ts";
+import { filesOf, type Track } from "./open/places.ts";
+import { PeriodWriter } from "./period-writer.ts";
+import { playablePackage } from "./playable.ts";
+import type { Publisher } from "./publish/publisher.ts";
+import { checkSingleFile, type TrackFiles } from "./single-file/track-files.ts";
+import type {
+  Extras,
+  FetchRun,
+  Figures,
+  PackageFile,
+  Packager,
+  PackagerOptions,
+  PublishedPackage,
+  TrackSpec,
+} from "./types.ts";
+
+/** Puts the extras into the periods that were measured. */
+export function withExtras(measured: Presentation, extras: Omit<Extras, "files">): Presentation {
+  const { chapters, title, poster, laterPeriods = [], ...ofFirst } = extras;
+  const [first, ...others] = measured.periods.map((period, index) => {
+    const added = [ofFirst, ...laterPeriods][index];
+    return { ...period, ...added, events: added?.events ?? period.events };
+  });
+  return { ...measured, chapters, title, poster, periods: first ? [first, ...others] : measured.periods };
+}
+
+export class OpenPackager implements Packager {
+  readonly #publisher: Publisher;
+  readonly #trackFiles: TrackFiles | undefined;
+  readonly #options: PackagerOptions;
+  readonly #checkCodec: (codec: string) => Promise<void>;
+  readonly #periods: PeriodWriter[] = [];
+  #loadingKeys: Promise<Encryptor | undefined> | undefined;
+  #keyed: { encryptor: Encryptor | undefined } | undefined;
+  #hasRuns = false;
+
+  constructor(
+    publisher: Publisher,
+    trackFiles: TrackFiles | undefined,
+    options: PackagerOptions,
+    checkCodec: (codec: string) => Promise<void>,
+  ) {
+    this.#trackFiles = trackFiles;
+    this.#publisher = publisher;
+    this.#options = options;
+    this.#checkCodec = checkCodec;
+    if (options.keys || !encryptionScheme(options.settings)) this.#keyed = { encryptor: options.keys?.encryptor };
+  }
+
+  async addTrack(spec: TrackSpec): Promise<void> {
+    if (this.#hasRuns) throw new Error(`The track ${spec.id} comes after the first run`);
+    checkSingleFile(this.#options.settings, [spec]);
+    if (!this.#options.keys) await this.#checkCodec(spec.codec);
+    if (!this.#keyed) {
+      this.#loadingKeys ??= loadPackageKeys([this.#publisher], this.#options, spec.segmentCount);
+      this.#keyed = { encryptor: await this.#loadingKeys };
+    }
+    this.#period(spec.period).add(spec);
+  }
+
+  keepTrack(track: Track, period?: number): void {
+    for (const path of filesOf(track)) this.keepFile(path);
+    if ("segmentPath" in track) this.#period(period).keep(track);
+  }
+
+  keepFile(path: string): void {
+    this.#publisher.direct.keep(path);
+  }
+
+  addEvents(events: readonly TimelineEvent[], period?: number, offsetSeconds = 0): void {
+    if (this.#hasRuns) throw new Error("The events come after the first run");
+    this.#period(period).setEvents(events, offsetSeconds);
+  }
+
+  async addRun(trackId: string, run: SampleRun, period?: number): Promise<void> {
+    this.#hasRuns = true;
+    await this.#period(period).addRun(trackId, run);
+  }
+
+  copyTrack({ id, period }: TrackSpec, from: VideoRendition | AudioRendition, media: MediaReader): Promise<void> {
+    this.#hasRuns = true;
+    return this.#period(period).copy(id, from, media);
+  }
+
+  addFile({ path, bytes, lifetime }: PackageFile): Promise<void> {
+    return this.#publisher.put(path, bytes, lifetime);
+  }
+
+  async earlierTop(): Promise<string[]> {
+    return (await this.#publisher.earlier())[0]?.top ?? [];
+  }
+
+  async finish(extrasOf: (measured: Presentation) => Extras | Promise<Extras>): Promise<PublishedPackage> {
+    const measured = this.#describe();
+    const { files, ...extras } = await extrasOf(measured);
+    const { keys } = this.#options;
+    const encryptor = this.#encryptor();
+    const encryption = keys ? { keys: keys.keys, report: encryptor?.report } : encryptor;
+    return completePackage(this.#publisher, withExtras(measured, extras), files, encryption, this.#options);
+  }
+
+  playable(estimates: (trackId: string) => Figures, fetchRun: FetchRun, { files, ...extras }: Extras): PlayablePackage {
+    if (this.#trackFiles) throw new Error("Single files cannot be played before they are whole");
+    return playablePackage(
+      withExtras(this.#describe(estimates), extras),
+      files,
+      fetchRun,
+      this.#period(),
+      this.#options,
+    );
+  }
+
+  versionOf(...content: unknown[]): string {
+    return this.#period().assembler.versionOf(...content);
+  }
+
+  sealingKey(): Uint8Array | undefined {
+    return this.#encryptor()?.sealingKey;
+  }
+
+  uploadedFraction(): number {
+    return this.#publisher.uploadedFraction();
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.#publisher[Symbol.asyncDispose]();
+    await this.#trackFiles?.[Symbol.asyncDispose]();
+  }
+
+  #encryptor(): Encryptor | undefined {
+    if (!this.#keyed) throw new Error("The package has no track yet");
+    return this.#keyed.encryptor;
+  }
+
+  #period(index = 0): PeriodWriter {
+    const [publisher, encryptor] = [this.#publisher, this.#encryptor()];
+    this.#periods[index] ??= new PeriodWriter({
+      assembler: new Assembler(this.#options.settings, encryptor, publisher.revision),
+      encryptor,
+      publisher,
+      trackFiles: this.#trackFiles,
+    });
+    return this.#periods[index];
+  }
+
+  #describe(estimates?: (trackId: string) => Figures): Presentation {
+    const [first, ...others] = this.#periods.map((period) => period.describe(estimates));
+    if (!first) throw new Error("The package has no track yet");
+    return { periods: [first, ...others], segmentType: this.#options.settings.segmentType };
+  }
+}
