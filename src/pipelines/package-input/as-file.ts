@@ -1,0 +1,95 @@
+import { randomUUID } from "node:crypto";
+import { rm, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { ReelpackError, writing } from "../../core/errors.ts";
+import { keyOf } from "../../core/hash.ts";
+import { languageTag } from "../../core/text/language.ts";
+import type { TrackRole } from "../../core/text/track-labels.ts";
+import { findFfmpeg } from "../../ffmpeg/find.ts";
+import { fileAddress, inputArgs } from "../../ffmpeg/input.ts";
+import { runFfmpeg } from "../../ffmpeg/run.ts";
+import { clipChapters } from "../../media/chapters.ts";
+import type { Chapter, Labels } from "../../media/presentation.ts";
+import { webVtt } from "../../media/subtitles/webvtt.ts";
+import type { OpenedPackage } from "../../packager/packager.ts";
+import type { Source } from "../../storage/sources/source.ts";
+import { threeLetterCode } from "../../tools/convert/language-code.ts";
+import { type SaveContext, saveTracks } from "./save-tracks.ts";
+
+const DISPOSITIONS: Record<TrackRole, string> = {
+  description: "visual_impaired",
+  commentary: "comment",
+  sdh: "hearing_impaired",
+  forced: "forced",
+};
+
+/**
+ * Copies a package's best rung, audio tracks, subtitles and chapters into one MP4, at `target` or in the folder. Given
+ * a stretch, it holds only the segments that cover it, and its time 0 is `startSeconds` of the package.
+ */
+export async function packageAsFile(
+  opened: OpenedPackage,
+  { target, ...stretch }: { startSeconds?: number; endSeconds?: number; target?: string },
+  context: SaveContext,
+): Promise<Source & { startSeconds: number }> {
+  const { folder, signal, logger } = context;
+  const { startSeconds, endSeconds, periods } = await saveTracks(opened, { rungs: "best", ...stretch }, context);
+  const [{ video, audio, text, originSeconds, startSeconds: periodStart }, second] = periods;
+  if (second) {
+    const message = `${opened.name} changes its format at ${second.startSeconds.toFixed(3)} s, so one file cannot hold a copy of it. Take a stretch on one side of that.`;
+    throw new ReelpackError("unsupported", message);
+  }
+  const [skipped, durationSeconds] = [startSeconds - periodStart, endSeconds - startSeconds];
+  const inputs: string[][] = [];
+  const maps: string[] = [];
+  // The tracks share one clock, which ffmpeg would otherwise start again for each.
+  const addMedia = (path: string): number =>
+    inputs.push(["-itsoffset", String(-originSeconds - skipped), ...inputArgs(path)]) - 1;
+  for (const { path } of video) {
+    const input = addMedia(path);
+    maps.push("-map", `${input}:v:0?`, ...(audio.length === 0 ? ["-map", `${input}:a?`] : []));
+  }
+  for (const [index, { path, rendition }] of audio.entries()) {
+    maps.push("-map", `${addMedia(path)}:a:0`, ...labelArgs(`a:${index}`, rendition));
+  }
+  for (const [index, { path, rendition, cues }] of text.entries()) {
+    await writing(path, writeFile(path, webVtt(cues, { offsetSeconds: -skipped, durationSeconds })));
+    maps.push(
+      "-map",
+      `${inputs.push(["-f", "webvtt", "-i", fileAddress(path)]) - 1}:s`,
+      ...labelArgs(`s:${index}`, rendition),
+    );
+  }
+  const { chapters = [], title } = opened.presentation;
+  const tags = join(folder, `${randomUUID()}.txt`);
+  await writing(tags, writeFile(tags, asMetadata(title, clipChapters(chapters, startSeconds, durationSeconds))));
+  const tagsInput = String(inputs.push(["-f", "ffmetadata", "-i", fileAddress(tags)]) - 1);
+
+  const path = target ?? join(folder, `package-${randomUUID().slice(0, 8)}.mp4`);
+  await runFfmpeg({ ffmpeg: await findFfmpeg(context.ffmpeg), signal, logger }, [
+    ...["-y", "-copyts", ...inputs.flat(), ...maps, "-map_metadata", tagsInput, "-map_chapters", tagsInput],
+    // Older releases take FLAC and Dolby Vision in MP4 for experiments.
+    ...["-c", "copy", "-c:s", "mov_text", "-strict", "experimental"],
+    ...(target ? ["-movflags", "+faststart"] : []),
+    ...["-f", "mp4", fileAddress(path)],
+  ]);
+  for (const saved of [...video, ...audio]) await rm(saved.path);
+  const identity = keyOf(opened.identity, startSeconds, endSeconds);
+  return { path, name: opened.name, identity, contentHash: identity, startSeconds };
+}
+
+function labelArgs(stream: string, { name, language, isDefault, role }: Labels): string[] {
+  const disposition = [isDefault && "default", role && DISPOSITIONS[role]].filter(Boolean).join("+");
+  const tags = [`language=${threeLetterCode(languageTag(language) ?? "und")}`, `title=${name}`, `handler_name=${name}`];
+  return [...tags.flatMap((tag) => [`-metadata:s:${stream}`, tag]), `-disposition:${stream}`, disposition || "0"];
+}
+
+/** ffmpeg's own format for tags and chapters. */
+function asMetadata(title: string | undefined, chapters: readonly Chapter[]): string {
+  const titleLine = (text: string): string => `title=${text.replace(/[=;#\\\n]/g, "\\$&")}`;
+  const sections = chapters.flatMap(({ startSeconds, endSeconds, title: name }) => [
+    ...["[CHAPTER]", "TIMEBASE=1/1000", `START=${Math.round(startSeconds * 1000)}`],
+    ...[`END=${Math.round(endSeconds * 1000)}`, titleLine(name)],
+  ]);
+  return [";FFMETADATA1", ...(title ? [titleLine(title)] : []), ...sections, ""].join("\n");
+}
