@@ -44,6 +44,7 @@ const warningCode = z.enum([
   // The destination.
   "files-removed",
   "files-left",
+  "address-taken",
   "key-changed",
   "player-without-key",
   "upload-delayed",
