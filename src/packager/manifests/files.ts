@@ -32,7 +32,3 @@ export function manifestsOf(presentation: Presentation, settings: ManifestChoice
   }
   return files;
 }
-
-export function manifestFiles(presentation: Presentation, _assembler: unknown, settings: ManifestChoices) {
-  return manifestsOf(presentation, settings);
-}
