@@ -1,8 +1,9 @@
 // Clauses are those of draft-pantos-hls-rfc8216bis.
 import { HOLD_BACK_PARTS, sequenceOffset } from "../manifests/hls/live-tags.ts";
 import { namesSegment } from "./port-names.ts";
-import { commonEnd, isDescribed, type LiveStream, type Span, spanTo } from "./stream.ts";
-import type { LiveTrack } from "./track.ts";
+import type { LiveSeries } from "./series.ts";
+import type { LiveStream } from "./stream.ts";
+import { LiveTrack } from "./track.ts";
 import { SEGMENTS_BEFORE_MANIFESTS } from "./uploader.ts";
 import { liveManifests, playlistPath } from "./window.ts";
 
@@ -21,6 +22,7 @@ export interface StoredSegments {
 }
 
 const MAX_WAITING_REQUESTS = 10_000;
+const [CLOCK_STEP_MS, CLOCK_STEPS] = [250, 64];
 const WAIT_TARGETS = 3;
 const BLOCKING_CACHE_TARGETS = 6;
 
@@ -42,10 +44,18 @@ export class Origin {
 
   /** Whether there is enough of the stream for a player to start. */
   get isPlayable(): boolean {
-    const { grid, tracks } = this.#stream;
+    const { grid, first, end, isDescribed } = this.#stream;
     const needed = grid.hasParts ? Math.ceil((HOLD_BACK_PARTS + 1) / grid.partsPerSegment) : SEGMENTS_BEFORE_MANIFESTS;
-    const count = commonEnd(this.#stream) - (tracks[0]?.first ?? 0);
-    return isDescribed(this.#stream) && count >= (this.#isEnded ? 1 : needed);
+    return isDescribed && end - first >= (this.#isEnded ? 1 : needed);
+  }
+
+  get isEnded(): boolean {
+    return this.#isEnded;
+  }
+
+  /** It changes when a player must load the stream again: after a restart, and when the tracks change. */
+  get edition(): string {
+    return this.#stream.runId;
   }
 
   /** Is called after each new part, and with `true` after the last. */
@@ -61,45 +71,51 @@ export class Origin {
     const { hlsName, dashName, format } = stream.settings;
     const wait = (condition: () => boolean): Promise<boolean> => this.#until(condition, onLeave);
     if (!this.isPlayable) return refusal(503);
-    if (path === hlsName && format.includes("hls")) {
-      return this.#manifest(path, 1, () => liveManifests(stream, this.#spanTo(commonEnd(stream)), "port").master());
-    }
+    if (path === hlsName && format.includes("hls"))
+      return this.#manifest(path, 1, () => this.#upTo(stream.end).master());
     if (path === dashName && format.includes("dash")) {
-      return this.#manifest(path, 1, () => liveManifests(stream, this.#spanTo(commonEnd(stream)), "port").mpd());
+      // It tells the time, which must stay near the truth between two segments.
+      const tick = this.#isEnded ? 0 : Math.floor(Date.now() / CLOCK_STEP_MS) % CLOCK_STEPS;
+      return this.#manifest(`${path} ${tick}`, 1, () => this.#upTo(stream.end).mpd());
     }
-    const track = stream.tracks.find(({ spec }) => path.startsWith(`${spec.id}/`));
+    const track = stream.series.find(({ id }) => path.startsWith(`${id}/`));
     if (!track) return refusal(404);
     if (path === playlistPath(stream, track)) return this.#playlist(track, query, wait);
-    if (path === track.addressing.initPath) return { status: 200, body: track.init, cacheSeconds: Infinity };
-    const [, name, number, part] = /\/(\w+)-([1-9]\d{0,14})(?:\.(\d{1,3}))?\.m4s$/.exec(path) ?? [];
+    const [, name, number, part] = /\/(\w+)-([1-9]\d{0,14})(?:\.(\d{1,3}))?\.(?:m4s|vtt)$/.exec(path) ?? [];
     const index = Number(number) - 1;
-    if (part && name === stream.runId && stream.grid.hasParts) return this.#part(track, index, Number(part), wait);
+    if (track instanceof LiveTrack) {
+      if (path === track.initPath) return { status: 200, body: track.init, cacheSeconds: Infinity };
+      if (part && name === stream.runId && stream.grid.hasParts) return this.#part(track, index, Number(part), wait);
+    }
     const isStored = path === track.pathOf(index) && this.#stored.has(index);
     const isKnown = number && (isStored || namesSegment(stream, track, path, index));
     return isKnown ? this.#segment(track, index, wait) : refusal(404);
   }
 
   /** §6.2.5.2. */
-  async #playlist(track: LiveTrack, query: URLSearchParams, wait: Wait): Promise<Answer> {
-    const { grid } = this.#stream;
+  async #playlist(track: LiveSeries, query: URLSearchParams, wait: Wait): Promise<Answer> {
+    const { grid, settings } = this.#stream;
     const [sequence, part] = [query.get("_HLS_msn"), query.get("_HLS_part")];
     const isBlocking = !this.#isEnded && (sequence !== null || part !== null);
     if (isBlocking) {
       if (!/^\d{1,15}$/.test(sequence ?? "") || !/^\d{1,15}$/.test(part ?? "0")) return refusal(400);
-      const { partsPerSegment, partTargetSeconds } = grid;
-      const index = Number(sequence) - sequenceOffset(this.#stream.settings);
-      const made = (): number => track.end * partsPerSegment + track.openParts;
+      const index = Number(sequence) - sequenceOffset(settings);
+      if (index > track.end + (track.openParts > 0 ? 2 : 1)) return refusal(400);
+      const hasParts = part !== null && track instanceof LiveTrack;
       // A part past the segment's end means the first of the next segment.
-      const inSegment = part === null ? partsPerSegment - 1 : Math.min(Number(part), partsPerSegment);
-      const wanted = index * partsPerSegment + inSegment + 1;
-      const isTooFar = part !== null && wanted - made() > Math.max(3, 3 / partTargetSeconds);
-      if (index > track.end + (track.openParts > 0 ? 2 : 1) || isTooFar) return refusal(400);
-      if (!(await wait(() => made() >= wanted)) && !this.#isEnded) return refusal(503);
+      const wanted = (): [number, number] =>
+        Number(part) < grid.partsIn(index) ? [index, Number(part)] : [index + 1, 0];
+      const framesAhead = (): number => grid.frameAt(...wanted()) - grid.frameAt(track.end, track.openParts);
+      const mostParts = Math.max(3, 3 / grid.partTargetSeconds);
+      if (hasParts && framesAhead() / grid.partFrames + 1 > mostParts) return refusal(400);
+      if (!(await wait(() => (hasParts ? framesAhead() < 0 : track.end > index))) && !this.#isEnded)
+        return refusal(503);
     }
-    const mode = { isDelta: grid.hasParts && /^(YES|v2)$/.test(query.get("_HLS_skip") ?? "") };
+    if (track.end === track.first) return refusal(404);
+    const isDelta = grid.hasParts && /^(YES|v2)$/.test(query.get("_HLS_skip") ?? "");
     const cacheSeconds = isBlocking ? BLOCKING_CACHE_TARGETS * grid.targetSeconds : Math.floor(grid.targetSeconds / 2);
-    return this.#manifest(`${track.spec.id} ${mode.isDelta}`, cacheSeconds, () =>
-      liveManifests(this.#stream, this.#spanTo(track.end), "port").playlist(track, mode),
+    return this.#manifest(`${track.id} ${isDelta}`, cacheSeconds, () =>
+      this.#upTo(track.end).playlist(track, { isDelta }),
     );
   }
 
@@ -120,14 +136,14 @@ export class Origin {
     return (await this.#storedSegment(track, index))?.subarray(ends[part - 1] ?? 0, ends[part]);
   }
 
-  async #storedSegment(track: LiveTrack, index: number): Promise<Uint8Array | undefined> {
+  async #storedSegment(track: LiveSeries, index: number): Promise<Uint8Array | undefined> {
     return index >= track.first && index < track.end ? this.#stored.read(track.pathOf(index)) : undefined;
   }
 
-  async #segment(track: LiveTrack, index: number, wait: Wait): Promise<Answer> {
+  async #segment(track: LiveSeries, index: number, wait: Wait): Promise<Answer> {
     // A DASH player asks by its clock, which may be a little ahead of ours, while the encoder may be behind.
     const { grid, startMs } = this.#stream;
-    const latest = Math.max(track.end, Math.floor((Date.now() - startMs) / 1000 / grid.segmentSeconds)) + 1;
+    const latest = Math.max(track.end, grid.segmentAt(grid.frames((Date.now() - startMs) / 1000))) + 1;
     if (index >= track.end && index <= latest) await wait(() => track.recent.has(index) || index < track.end);
     const recent = track.recent.get(index);
     if (recent) return { status: 200, body: recent.bytes ?? this.#growing(track, index, wait), cacheSeconds: Infinity };
@@ -135,7 +151,7 @@ export class Origin {
     return body ? { status: 200, body, cacheSeconds: Infinity } : refusal(404);
   }
 
-  async *#growing(track: LiveTrack, index: number, wait: Wait): AsyncGenerator<Uint8Array> {
+  async *#growing(track: LiveSeries, index: number, wait: Wait): AsyncGenerator<Uint8Array> {
     const segment = track.recent.get(index) ?? { parts: [] };
     for (let sent = 0; ; sent++) {
       if (!(await wait(() => sent < segment.parts.length || !!segment.bytes))) throw new Error("The segment stalled");
@@ -145,8 +161,9 @@ export class Origin {
     }
   }
 
-  #spanTo(end: number): Span {
-    return spanTo(this.#stream, Math.max(...this.#stream.tracks.map(({ first }) => first)), end, this.#isEnded);
+  #upTo(end: number): ReturnType<typeof liveManifests> {
+    const stream = this.#stream;
+    return liveManifests(stream, stream.spanTo(stream.first, end, this.#isEnded), "port");
   }
 
   #manifest(key: string, cacheSeconds: number, write: () => string): Answer {

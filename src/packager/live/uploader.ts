@@ -1,8 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { forEachLimited } from "../../core/concurrency/pool.ts";
 import { messageOf, ReelpackError } from "../../core/errors.ts";
-import { words } from "../../core/message.ts";
+import type { CachePolicy } from "../../storage/content-type.ts";
 import type { Publisher } from "../publish/publisher.ts";
-import { commonEnd, isDescribed, type LiveStream, oldestKept, spanTo } from "./stream.ts";
+import { encodePage, encodeState, type LiveState, PAGE_SEGMENTS, STATE_PATH } from "./state.ts";
+import type { LiveStream } from "./stream.ts";
+import { filesOf, type Take } from "./takes.ts";
 import type { LivePackagerOptions } from "./types.ts";
 import { liveManifests, playlistPath } from "./window.ts";
 
@@ -11,172 +14,222 @@ type File = { path: string; bytes: Uint8Array };
 /** Players start three segments from the end, so an earlier manifest would only stall them. */
 export const SEGMENTS_BEFORE_MANIFESTS = 3;
 const RETRY_MS = 1000;
-/** A sliding window skips ahead past the first of these. A recording or an event cannot, and fails past the second. */
-const [SKIP_AFTER_SECONDS, FAIL_AFTER_SECONDS] = [30, 120];
+/** A destination that is catching up gets this many segments between two versions of its manifests. */
+const SEGMENTS_AT_ONCE = 4;
+const PARALLEL_COPIES = 8;
 
-/** Keeps a destination up to date: whole segments first, then the manifests that list them, one write at a time. */
+export interface UploaderContext extends Pick<LivePackagerOptions, "signal" | "onWarning"> {
+  /** What `live.json` says besides the stream's own facts. Its takes are those before the stream's. */
+  header: Pick<LiveState, "job" | "format" | "settings" | "keys" | "takes">;
+  /** Reads a file from the other destination. */
+  readElsewhere(path: string): Promise<Uint8Array | undefined>;
+  fail(error: unknown): void;
+}
+
+/** Gives a destination the files of earlier runs that only the other one has. */
+export async function copyMissing(
+  { direct }: Publisher,
+  takes: readonly Take[],
+  read: UploaderContext["readElsewhere"],
+) {
+  const present = direct.leftovers();
+  const missing = [...filesOf(takes)].filter(
+    ([path, size]) => !present.has(path) || (size ?? present.get(path)) !== present.get(path),
+  );
+  await forEachLimited(missing, PARALLEL_COPIES, async ([path]) => {
+    const bytes = await read(path);
+    if (bytes) await direct.write(path, bytes, "immutable");
+  });
+}
+
+/** Keeps one destination up to date: whole segments, then `live.json`, and then the manifests that list them. */
 export class Uploader {
-  /** Every track's segments from `oldest` up to `end` are at the destination. */
+  readonly publisher: Publisher;
+  /** The segments from `oldest` up to `end` are at the destination, or were left for it by an earlier run. */
   oldest: number;
   end: number;
-  readonly #stream: LiveStream;
-  readonly #publisher: Publisher;
-  readonly #options: LivePackagerOptions;
-  readonly #onFailure: (error: unknown) => void;
   /** The first segment that is still wanted. It is past `end` after a skip. */
-  #next: number;
+  next: number;
+  readonly #stream: LiveStream;
+  readonly #context: UploaderContext;
+  /** What an earlier run stored, until this destination is known to have all of it. */
+  #inherited: readonly Take[];
   /** The segments that may be at the destination, oldest first. It is empty if none will ever be removed. */
-  readonly #stored: number[] = [];
-  #hasInits = false;
-  #hasMaster = false;
-  #isEnding = false;
+  readonly #stored = new Set<number>();
+  /** The init segments, live playlists and pages that this run has written. */
+  readonly written = new Set<string>();
+  #hasMaster = "";
+  #isStale = false;
+  #isStopped = false;
   #running: Promise<void> | undefined;
 
-  constructor(stream: LiveStream, publisher: Publisher, options: LivePackagerOptions, fail: (error: unknown) => void) {
+  constructor(stream: LiveStream, publisher: Publisher, inherited: readonly Take[], context: UploaderContext) {
     this.#stream = stream;
-    this.#publisher = publisher;
-    this.#options = options;
-    this.#onFailure = fail;
-    this.oldest = Math.max(...stream.tracks.map(({ first }) => first));
-    this.end = this.#next = commonEnd(stream);
-    for (let index = this.oldest; index < this.end && !this.keepsAll; index++) this.#stored.push(index);
-  }
-
-  get keepsAll(): boolean {
-    return this.#stream.settings.record || this.#stream.settings.windowSeconds === Infinity;
-  }
-
-  /** Segments from this one on must stay in memory. */
-  get firstNeeded(): number {
-    return this.#next;
+    this.publisher = publisher;
+    this.#inherited = inherited;
+    this.#context = context;
+    this.oldest = stream.first;
+    this.end = this.next = stream.end;
+    for (let index = this.oldest; index < this.end && !stream.keepsAll; index++) this.#stored.add(index);
   }
 
   get backlogSeconds(): number {
-    return (commonEnd(this.#stream) - this.#next) * this.#stream.grid.segmentSeconds;
+    return (this.#stream.end - this.next) * this.#stream.grid.segmentSeconds;
   }
 
-  /** Is called when a track has a new segment. */
+  /** Is called when the stream has a new segment. */
   update(): void {
-    const where = this.#publisher.address("");
-    const allowed = Math.max(
-      this.keepsAll ? FAIL_AFTER_SECONDS : SKIP_AFTER_SECONDS,
-      3 * this.#stream.grid.targetSeconds,
-    );
-    if (this.backlogSeconds > allowed && this.keepsAll) {
-      const message = words`${where} has fallen ${allowed} s behind the stream. What it holds is kept: run the same command to go on. Use a faster connection, or fewer rungs with --heights.`;
-      this.#onFailure(new ReelpackError("upload-failed", message));
-    } else if (this.backlogSeconds > allowed) {
-      this.#options.onWarning(
-        "upload-delayed",
-        `${where} fell ${allowed} s behind the stream, so its viewers skip ahead.`,
-      );
-      this.#next = commonEnd(this.#stream) - 1;
-    }
     this.#running ??= this.#run();
   }
 
-  /** Uploads what is left, and ends the playlists. Gives the last version of the top-level manifests. */
-  async finish(): Promise<File[]> {
-    this.#isEnding = true;
+  /** Resolves once no write is under way. */
+  async stop(): Promise<void> {
+    this.#isStopped = true;
     await this.#running;
-    while (this.#next < commonEnd(this.#stream)) await this.#uploadSegments();
+  }
+
+  /** Uploads what is left, and ends the playlists. Gives the last version of the top-level manifests. */
+  async finish(recordedEnd: number): Promise<File[]> {
+    await this.stop();
+    while (this.next < this.#stream.end) await this.#uploadSegments();
+    await this.#writeState(recordedEnd, true);
     await this.#write(this.#playlists(true), "live");
     return this.#topManifests(true);
   }
 
-  /** The files below the top level that stay when the stream has ended. */
-  *keptPaths(): Generator<string> {
-    for (const track of this.#stream.tracks) {
-      if (track.addressing.initPath) yield track.addressing.initPath;
-      if (this.#stream.settings.format.includes("hls")) yield playlistPath(this.#stream, track);
-      for (const index of this.keepsAll ? new Array(this.end).keys() : this.#stored) yield track.pathOf(index);
+  /** The segments of this take that may be at the destination. */
+  *segmentPaths(): Generator<string> {
+    const { keepsAll, series } = this.#stream;
+    const last = Math.min(this.#stream.end, this.next + SEGMENTS_AT_ONCE);
+    for (const index of keepsAll ? new Array(last).keys() : this.#stored) {
+      for (const each of series) if (!keepsAll || index >= each.first) yield each.pathOf(index);
     }
   }
 
   async #run(): Promise<void> {
-    const { signal, onWarning } = this.#options;
+    const { signal, onWarning, fail } = this.#context;
+    const stream = this.#stream;
     // This lets the other tracks of the same frame arrive, and `#running` be set before it is cleared.
     await undefined;
-    while (!this.#isEnding && !signal.aborted && isDescribed(this.#stream) && this.#next < commonEnd(this.#stream)) {
+    while (!this.#isStopped && !signal.aborted && stream.isDescribed && (this.#isStale || this.next < stream.end)) {
       try {
         await this.#uploadSegments();
+        await this.#writeState(this.end, false);
         await this.#uploadManifests();
+        this.#isStale = false;
         await this.#removeOld();
       } catch (error) {
         if (signal.aborted) break;
-        if (error instanceof ReelpackError && error.code === "output-exists") this.#onFailure(error);
-        else onWarning("upload-delayed", `${messageOf(error)} The stream goes on, and the upload is tried again.`);
+        if (error instanceof ReelpackError && error.code === "output-exists") return fail(error);
+        // A warning counts once, so it leaves out the name of the segment.
+        const reason = error instanceof ReelpackError ? error.code : messageOf(error);
+        const where = this.publisher.address("");
+        onWarning(
+          "upload-delayed",
+          `${where} cannot be written (${reason}). The stream goes on, and it is tried again.`,
+        );
         await sleep(RETRY_MS);
       }
     }
     this.#running = undefined;
   }
 
-  /** Uploads one segment of every track. As these go in order, a kill leaves no hole. */
   async #uploadSegments(): Promise<void> {
-    const { tracks } = this.#stream;
-    const index = this.#next;
-    if (!this.keepsAll && index !== this.#stored.at(-1)) this.#stored.push(index);
-    const files = tracks.flatMap((track): File[] => {
-      // A segment that is not in memory was left by an earlier run.
-      const bytes = track.recent.get(index)?.bytes;
-      return bytes ? [{ path: track.pathOf(index), bytes }] : [];
-    });
-    for (const { init, addressing } of this.#hasInits ? [] : tracks) {
-      if (init && addressing.initPath) files.push({ path: addressing.initPath, bytes: init });
+    const { tracks, series, keepsAll } = this.#stream;
+    const { readElsewhere } = this.#context;
+    await copyMissing(this.publisher, this.#inherited, readElsewhere);
+    this.#inherited = [];
+    const [from, to] = [this.next, Math.min(this.#stream.end, this.next + SEGMENTS_AT_ONCE)];
+    const files = tracks.flatMap(({ init, initPath }): File[] =>
+      init && initPath && !this.written.has(initPath) ? [{ path: initPath, bytes: init }] : [],
+    );
+    const inits = files.map(({ path }) => path);
+    for (let index = from; index < to; index++) {
+      if (!keepsAll) this.#stored.add(index);
+      for (const each of series.filter(({ first }) => first <= index)) {
+        const path = each.pathOf(index);
+        const bytes = each.recent.get(index)?.bytes ?? (await readElsewhere(path));
+        if (!bytes) throw new ReelpackError("upload-failed", `${path} cannot be read back from the other destination.`);
+        files.push({ path, bytes });
+      }
     }
     await this.#write(files, "immutable");
-    this.#hasInits = true;
-    if (index > this.end) this.oldest = index;
-    this.end = index + 1;
-    this.#next = Math.max(this.#next, this.end);
+    for (const path of inits) this.written.add(path);
+    if (from > this.end) this.oldest = from;
+    this.end = to;
+    this.next = Math.max(this.next, to);
+    this.#isStale = true;
+  }
+
+  async #writeState(end: number, isEnded: boolean): Promise<void> {
+    const { broadcast, runs, grid, keepsAll } = this.#stream;
+    const { header } = this.#context;
+    const count = keepsAll ? Math.floor((end - 1) / PAGE_SEGMENTS) : 0;
+    const pages: string[] = [];
+    // Page 0 holds the earlier takes.
+    for (let page = header.takes.length > 0 ? 0 : 1; page <= count; page++) {
+      const path = `live-${broadcast}-${page}.json`;
+      pages.push(path);
+      if (this.written.has(path)) continue;
+      const takes = page > 0 ? [this.#stream.take((page - 1) * PAGE_SEGMENTS, page * PAGE_SEGMENTS)] : header.takes;
+      await this.#write([{ path, bytes: encodePage(takes) }], "live");
+      this.written.add(path);
+    }
+    const first = Math.max(count * PAGE_SEGMENTS, this.oldest, this.#stream.oldestKept(end));
+    const takes = [this.#stream.take(first, end)];
+    const bytes = encodeState({ ...header, broadcast, runs, cuts: grid.cuts, isEnded, pages, takes });
+    await this.#write([{ path: STATE_PATH, bytes }], "live");
   }
 
   async #uploadManifests(): Promise<void> {
     // After a skip there is a hole, so the window starts anew.
-    if (this.end - this.oldest < SEGMENTS_BEFORE_MANIFESTS || this.#next > this.end) return;
+    if (this.end - this.oldest < SEGMENTS_BEFORE_MANIFESTS || this.next > this.end) return;
     await this.#write(this.#playlists(false), "live");
-    const { hlsName } = this.#stream.settings;
-    const changed = this.#topManifests(false).filter(({ path }) => path !== hlsName || !this.#hasMaster);
-    await this.#write(changed, "live");
-    this.#hasMaster = true;
+    const top = this.#topManifests(false);
+    const master = top.find(({ path }) => path === this.#stream.settings.hlsName);
+    const text = String(master?.bytes);
+    await this.#write(
+      top.filter((file) => file !== master || text !== this.#hasMaster),
+      "live",
+    );
+    this.#hasMaster = text;
   }
 
   async #removeOld(): Promise<void> {
-    const limit = oldestKept(this.#stream, this.end);
-    for (const index of this.#stored.splice(0, this.#stored.findLastIndex((own) => own < limit) + 1)) {
-      const paths = this.#stream.tracks.map((track) => track.pathOf(index));
-      await Promise.all(paths.map((path) => this.#publisher.direct.remove(path))).catch(() => {
-        this.#options.onWarning(
-          "files-left",
-          `Old segments cannot be removed from ${this.#publisher.address("")}, so they stay.`,
-        );
+    const { direct, address } = this.publisher;
+    const limit = this.#stream.oldestKept(this.end);
+    for (const index of this.#stored) {
+      if (index >= limit) break;
+      this.#stored.delete(index);
+      await Promise.all(this.#stream.series.map((series) => direct.remove(series.pathOf(index)))).catch(() => {
+        this.#context.onWarning("files-left", `Old segments cannot be removed from ${address("")}, so they stay.`);
       });
     }
   }
 
   #playlists(isEnded: boolean): File[] {
     const stream = this.#stream;
-    const span = spanTo(stream, this.oldest, this.end, isEnded);
-    return (stream.settings.format.includes("hls") ? stream.tracks : []).map((track) => ({
-      path: playlistPath(stream, track),
-      bytes: Buffer.from(liveManifests(stream, span, "destination").playlist(track)),
-    }));
+    const { playlist } = liveManifests(stream, stream.spanTo(this.oldest, this.end, isEnded), "destination");
+    const listed = stream.settings.format.includes("hls") ? stream.series.filter(({ first }) => first < this.end) : [];
+    return listed.map((series) => {
+      const path = playlistPath(stream, series);
+      this.written.add(path);
+      return { path, bytes: Buffer.from(playlist(series)) };
+    });
   }
 
   #topManifests(isEnded: boolean): File[] {
     const stream = this.#stream;
     const { format, hlsName, dashName } = stream.settings;
-    const span = spanTo(stream, this.oldest, this.end, isEnded);
-    const { master, mpd } = liveManifests(stream, span, "destination");
-    return format.map((own) =>
-      own === "hls" ? { path: hlsName, bytes: Buffer.from(master()) } : { path: dashName, bytes: Buffer.from(mpd()) },
+    const { master, mpd } = liveManifests(stream, stream.spanTo(this.oldest, this.end, isEnded), "destination");
+    return format.map((name) =>
+      name === "hls" ? { path: hlsName, bytes: Buffer.from(master()) } : { path: dashName, bytes: Buffer.from(mpd()) },
     );
   }
 
   /** Waits for every write before it throws, so that a retry never overtakes one. */
-  async #write(files: readonly File[], policy: "immutable" | "live"): Promise<void> {
-    const writes = files.map(({ path, bytes }) => this.#publisher.direct.write(path, bytes, policy));
+  async #write(files: readonly File[], policy: CachePolicy): Promise<void> {
+    const writes = files.map(({ path, bytes }) => this.publisher.direct.write(path, bytes, policy));
     for (const result of await Promise.allSettled(writes)) if (result.status === "rejected") throw result.reason;
   }
 }

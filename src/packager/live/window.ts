@@ -1,9 +1,9 @@
-import type { LiveEdge, Presentation, Rendition, SegmentPart } from "../../media/presentation.ts";
+import type { LiveEdge, Presentation, Segment, SegmentPart } from "../../media/presentation.ts";
 import { dashManifest } from "../manifests/dash/dash.ts";
 import { hlsPlaylists } from "../manifests/hls/hls.ts";
-import { partPath, segmentPath, segmentTemplate } from "./port-names.ts";
-import { type LiveStream, presentationOf, type Span, windowSegments } from "./stream.ts";
-import type { LiveTrack } from "./track.ts";
+import { earlierPath, partPath, segmentTemplate } from "./port-names.ts";
+import type { LiveSeries } from "./series.ts";
+import type { LiveStream, Span } from "./stream.ts";
 
 /** Our own port can hold a request, delivers parts, and has its own names for segments. */
 type Outlet = "port" | "destination";
@@ -14,59 +14,64 @@ export const TIME_PATH = "time";
 const ALLOWANCE_MS = { port: 300, destination: 1000 };
 const PARTS_LISTED_TARGETS = 3;
 
-export function playlistPath({ version }: LiveStream, { spec }: LiveTrack): string {
-  return `${spec.id}/${version}.m3u8`;
+export function playlistPath({ version }: LiveStream, { id }: LiveSeries): string {
+  return `${id}/${version}.m3u8`;
 }
 
 /** The manifests of these segments, as viewers get them from one outlet. */
 export function liveManifests(stream: LiveStream, span: Span, outlet: Outlet) {
-  const playlists = (wanted?: LiveTrack) =>
+  const playlists = (wanted?: LiveSeries) =>
     hlsPlaylists(windowOf(stream, span, outlet, wanted), { hlsName: stream.settings.hlsName, iframePlaylists: false });
   return {
     master: () => playlists().master(),
     mpd: () => dashManifest(windowOf(stream, span, outlet)),
-    playlist: (track: LiveTrack, options?: { isDelta: boolean }) =>
-      playlists(track)
-        .media.find(({ path }) => path === playlistPath(stream, track))
+    playlist: (series: LiveSeries, options?: { isDelta: boolean }) =>
+      playlists(series)
+        .media.find(({ path }) => path === playlistPath(stream, series))
         ?.text(options) ?? "",
   };
 }
 
-/** The playlist of one track needs only the newest segment of each other track, on which it reports. */
-function windowOf(stream: LiveStream, whole: Span, outlet: Outlet, wanted?: LiveTrack): Presentation {
-  const spanOf = (track?: LiveTrack): Span =>
-    track && wanted && track !== wanted ? { ...whole, first: track.end - 1, end: track.end } : whole;
-  const { periods, segmentType } = presentationOf(stream, (track) =>
-    track.segments(spanOf(track).first, spanOf(track).end),
+/** The playlist of one rendition needs only the newest segment of each other one, on which it reports. */
+function windowOf(stream: LiveStream, span: Span, outlet: Outlet, wanted?: LiveSeries): Presentation {
+  const period = stream.period((series) =>
+    wanted && series !== wanted ? { first: series.end - 1, end: series.end } : span,
   );
-  const listed = <Member extends Rendition>(rendition: Member): Member => {
-    const track = stream.tracks.find(({ spec }) => spec.id === rendition.id);
-    const span = spanOf(track);
-    const stored = { ...rendition, firstIndex: span.first, declaredBitsPerSecond: track?.spec.peakBitsPerSecond };
-    return track && outlet === "port" ? onPort(stream, track, stored, span) : stored;
-  };
-  const [{ video, audio, text }] = periods;
-  const period = { video: video.map(listed), audio: audio.map(listed), text, dateMs: stream.startMs };
-  return { periods: [period], segmentType, live: edgeOf(stream, whole, outlet) };
+  const live = edgeOf(stream, span, outlet);
+  if (outlet === "destination") return { periods: [period], segmentType: "fmp4", live };
+  const renamed = <Member extends Listed>(member: Member): Member => ({ ...member, ...onPort(stream, member, live) });
+  const [video, audio, text] = [period.video.map(renamed), period.audio.map(renamed), period.text.map(renamed)];
+  return { periods: [{ ...period, video, audio, text }], segmentType: "fmp4", live };
 }
 
-function onPort<Member extends Rendition>(stream: LiveStream, track: LiveTrack, rendition: Member, span: Span): Member {
-  const { grid } = stream;
+type Listed = { id: string; firstIndex?: number; segments?: Segment[] };
+
+function onPort(stream: LiveStream, { id, firstIndex = 0, segments = [] }: Listed, live: LiveEdge) {
+  const series = stream.series.find((each) => each.id === id);
+  if (!series) throw new Error(`There is no track ${id}`);
+  const isText = !stream.tracks.some((track) => track === series);
+  const end = firstIndex + segments.length;
   const partsOf = (index: number): SegmentPart[] =>
-    (track.recent.get(index)?.parts ?? []).map(({ ticks, isIndependent }, part) => ({
-      path: partPath(stream, track, index, part),
+    (series.recent.get(index)?.parts ?? []).map(({ ticks, isIndependent }, part) => ({
+      path: partPath(stream, series, index, part),
       ticks,
       isIndependent,
     }));
-  const withParts = grid.hasParts ? Math.ceil((PARTS_LISTED_TARGETS * grid.targetSeconds) / grid.segmentSeconds) : 0;
-  const segments = rendition.segments.map((segment, position) => {
-    const index = span.first + position;
-    const parts = index >= span.end - withParts ? partsOf(index) : undefined;
-    return { ...segment, path: segmentPath(stream, track, index), parts };
-  });
-  const growing = { parts: partsOf(span.end), nextPath: partPath(stream, track, span.end, track.openParts) };
-  const isGrowing = grid.hasParts && !span.isEnded;
-  return { ...rendition, segmentPath: segmentTemplate(stream, track), segments, ...(isGrowing && { growing }) };
+  const withParts = live.parts ? Math.ceil((PARTS_LISTED_TARGETS * live.targetSeconds) / live.segmentSeconds) : 0;
+  const growing = { parts: partsOf(end), nextPath: partPath(stream, series, end, series.openParts) };
+  return {
+    [isText ? "path" : "segmentPath"]: segmentTemplate(stream, series),
+    segments: segments.map((segment, position) => {
+      const index = firstIndex + position;
+      const path = earlierPath(stream, series, index);
+      return index >= end - withParts
+        ? { ...segment, path, parts: partsOf(index) }
+        : path
+          ? { ...segment, path }
+          : segment;
+    }),
+    growing: live.parts && !live.isEnded && !isText ? growing : undefined,
+  };
 }
 
 function edgeOf(stream: LiveStream, { isEnded }: Span, outlet: Outlet): LiveEdge {
@@ -87,7 +92,7 @@ function edgeOf(stream: LiveStream, { isEnded }: Span, outlet: Outlet): LiveEdge
     playlistName: stream.version,
     segmentSeconds,
     targetSeconds,
-    windowSeconds: windowSegments(stream) * segmentSeconds,
+    windowSeconds: stream.windowSegments * segmentSeconds,
     canBlock: outlet === "port",
     parts: outlet === "port" && grid.hasParts ? parts : undefined,
     cuts: grid.cuts.map((frame) => ({ seconds: grid.seconds(frame), index: grid.segmentAt(frame) })),

@@ -1,96 +1,5 @@
-import { setImmediate as turn } from "node:timers/promises";
-import { Parser } from "m3u8-parser";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { resolveSettings } from "../../../src/core/options/settings.ts";
-import { box } from "../../../src/media/containers/boxes.ts";
-import { Grid } from "../../../src/media/live/grid.ts";
-import { openLivePackager } from "../../../src/packager/live/packager.ts";
-import { scratch } from "../../support/scratch.ts";
-
-const START_MS = Date.parse("2030-01-01T00:00:00Z");
-const fields = Buffer.alloc(78);
-fields.writeUInt32BE((160 << 16) | 90, 24);
-const FORMAT = {
-  kind: "video",
-  timescale: 1,
-  sampleEntry: box("avc1", fields, box("avcC", [1, 100, 0, 10, 255, 224, 0])),
-};
-const track = (id) => ({
-  kind: "video",
-  id,
-  contentKey: "",
-  peakBitsPerSecond: 100_000,
-  codec: "h264",
-  width: 160,
-  height: 90,
-  frameRate: { frames: 4, seconds: 1 },
-  range: "SDR",
-});
-
-/** A destination in memory. It notes any manifest that arrives before a segment that it lists. */
-function memory() {
-  const destination = {
-    files: new Map(),
-    faults: [],
-    gate: undefined,
-    address: (path) => `memory:${path}`,
-    async put(path, bytes) {
-      await destination.gate;
-      if (path.endsWith(".m4s") && destination.files.has(path)) destination.faults.push(`${path} is written twice`);
-      for (const name of (path.endsWith(".m3u8") && String(bytes).match(/^\w+-\d+\.m4s$/gm)) || []) {
-        if (!destination.files.has(`${path.split("/")[0]}/${name}`)) destination.faults.push(`${name} is listed early`);
-      }
-      destination.files.set(path, Buffer.from(bytes));
-    },
-    get: async (path) => destination.files.get(path),
-    list: () => [...destination.files].map(([path, { length }]) => ({ path, size: length })),
-    delete: async (path) => void destination.files.delete(path),
-    named: (pattern) => [...destination.files.keys()].filter((path) => pattern.test(path)),
-    playlist: () => parsed(destination.files.get(destination.named(/^high.*-live\.m3u8/)[0])),
-  };
-  onTestFinished(() => expect(destination.faults).toEqual([]));
-  return destination;
-}
-
-function parsed(bytes) {
-  const parser = new Parser();
-  parser.push(String(bytes));
-  parser.end();
-  return parser.manifest;
-}
-
-/** Two rungs of four frames a second, in segments of two seconds. Each frame has the number `run` in it. */
-async function open(destination, { partSeconds, run = 0, ...live } = {}) {
-  const warnings = [];
-  const packager = await openLivePackager(destination, {
-    settings: { ...(await resolveSettings({})), windowSeconds: 20, record: false, ...live },
-    jobKey: "job",
-    signal: new AbortController().signal,
-    stateFolder: scratch(),
-    onWarning: (_code, message) => warnings.push(message),
-  });
-  onTestFinished(() => packager[Symbol.asyncDispose]());
-  const grid = new Grid({ frames: 4, seconds: 1 }, 2, partSeconds);
-  let frame = grid.frameAt(await packager.start({ format: "stored", grid, tracks: [track("high"), track("low")] }));
-  packager.setClock(START_MS);
-  const play = async (seconds) => {
-    for (let left = seconds * 4; left > 0; left--, frame++) {
-      const sample = { data: Buffer.of(0, 0, 0, 3, 1, frame, run), isKeyframe: frame % 8 === 0 };
-      for (const id of ["high", "low"]) packager.addSample(id, FORMAT, sample);
-      if (frame % 8 === 7) await turn();
-    }
-    await turn();
-  };
-  const ask = (address, onLeave = () => {}) => {
-    const [path, query] = address.split("?");
-    return packager.origin().answer(path, new URLSearchParams(query), onLeave);
-  };
-  const playlistPath = async () =>
-    parsed((await ask("master.m3u8")).body).playlists.find(({ uri }) => uri.startsWith("high")).uri;
-  return { packager, warnings, play, ask, playlistPath };
-}
-
-const isPending = (promise) => Promise.race([promise.then(() => false), turn(true)]);
+import { isPending, memory, open, parsed, START_MS } from "./fake-stream.ts";
 
 test("a window slides, and a segment is removed only after it has been out of the playlist for a window", async () => {
   const destination = memory();
@@ -153,23 +62,6 @@ test("a recording fails with advice, and does not grow without bound, if its des
   await play(6);
   await expect(packager.failed).rejects.toThrow("run the same command to go on");
   release();
-});
-
-test("a run that follows a killed one goes on after its segments, even if one rung has more than the other", async () => {
-  const destination = memory();
-  const killed = await open(destination, { record: true });
-  await killed.play(11);
-  await killed.packager[Symbol.asyncDispose]();
-  destination.files.delete(destination.named(/^low.*-5\.m4s/)[0]);
-  const { packager, play } = await open(destination, { record: true });
-  expect(packager.earlierFormat).toBe("stored");
-  await play(6);
-  const { recording } = await packager.finish(Infinity);
-  for (const { segments, segmentPath } of recording.periods[0].video) {
-    expect(segments.map(({ startTicks }) => startTicks / 8000)).toEqual([0, 1, 2, 3, 4, 5, 6]);
-    const stored = segments.map((_, index) => destination.files.get(segmentPath.replace("$Number$", index + 1)).length);
-    expect(segments.map(({ bytes }) => bytes)).toEqual(stored);
-  }
 });
 
 test("after a kill, no address on the port gives other bytes than before, and stored segments keep theirs", async () => {
@@ -301,4 +193,55 @@ test("requests for what cannot come are refused, and a request waits only so lon
   expect(await Promise.all(segments.map(isPending))).toEqual([true, false]);
   await vi.advanceTimersByTimeAsync(6000);
   expect(await held).toBe(503);
+});
+
+test("a young stream's playlist has six entries, and its gaps give way to segments", async () => {
+  const { play, ask, playlistPath } = await open(memory(), { partSeconds: 0.5 });
+  const listAfter = async (seconds) => {
+    await play(seconds);
+    const text = String((await ask(await playlistPath())).body);
+    return { text, ...parsed(text), gaps: text.match(/EXT-X-GAP/g)?.length };
+  };
+  const first = await listAfter(2.5);
+  expect(first).toMatchObject({ gaps: 5, mediaSequence: 1, segments: { length: 6 } });
+  expect(first.segments[5].programDateTime).toBe(START_MS);
+  // The segment that is still growing has its date before its first part.
+  expect(first.text).toMatch(/DATE-TIME:2030-01-01T00:00:02.000Z\n#EXT-X-PART:.*-2\.0\.m4s/);
+  expect(await listAfter(4)).toMatchObject({ gaps: 3, mediaSequence: 3, segments: { length: 6 } });
+  expect(await listAfter(8)).toMatchObject({ gaps: undefined, mediaSequence: 6, segments: { length: 7 } });
+});
+
+test("the last clock of an MPD is one that needs no relative address", async () => {
+  const clocksOf = (bytes) => String(bytes).match(/(?<=^ {2}<UTCTiming.*utc:)[\w-]+/gm);
+  const destination = memory();
+  const { play, ask } = await open(destination, { partSeconds: 0.5 });
+  await play(8);
+  expect(clocksOf((await ask("manifest.mpd")).body)).toEqual(["http-iso", "direct"]);
+  expect(clocksOf(destination.files.get("manifest.mpd"))).toEqual(["http-head", "direct"]);
+  const timed = await open(memory(), { timeUrl: "https://time.example/" });
+  await timed.play(8);
+  expect(clocksOf((await timed.ask("manifest.mpd")).body)).toEqual(["http-iso"]);
+});
+
+test("a break cuts a segment, is marked before its first part, and leaves with the window", async () => {
+  const { packager, grid, play, ask, playlistPath } = await open(memory(), { partSeconds: 0.5 });
+  const read = async (query = "") => String((await ask((await playlistPath()) + query)).body);
+  const adBreak = { kind: "break", id: 5, startSeconds: 4.75, plannedSeconds: 30, out: "/DA=" };
+  await play(4.5);
+  grid.cutAt(19);
+  packager.addEvent(adBreak);
+  const waiting = ask(`${await playlistPath()}?_HLS_msn=8&_HLS_part=3`);
+  await play(0.75);
+  expect(await isPending(waiting)).toBe(false);
+  expect(await read()).toMatch(/#EXTINF:0.750,\n.*\n.*04.750Z\n#EXT-X-DATERANGE.*\n#EXT-X-CUE-OUT:30.000\n#EXT-X-PART/);
+  const mpd = String((await ask("manifest.mpd")).body);
+  expect(mpd).toMatch(/<Period id="1" start="PT4.75S">.*<Event presentationTime="0".*Offset="19000".*startNumber="4"/s);
+  await play(19.5);
+  expect(await read("?_HLS_skip=YES")).toMatch(/#EXT-X-SKIP.*#EXT-X-DATERANGE/s);
+  packager.addEvent({ ...adBreak, durationSeconds: 20 });
+  await play(6);
+  expect((await read()).match(/DATERANGE|CUE-\w+/g)).toEqual(["DATERANGE", "DATERANGE", "CUE-IN"]);
+  await play(20);
+  expect(await read()).not.toContain("DATERANGE");
+  expect(String((await ask("manifest.mpd")).body).match(/<Period|<Event /g)).toEqual(["<Period"]);
 });
