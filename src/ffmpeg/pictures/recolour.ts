@@ -71,7 +71,8 @@ export function rematrix(used: string, meant: string): string[] {
   return scalerMatrix(used) === scalerMatrix(meant) ? [] : [mixer(toYuv(used), toYuv(meant))];
 }
 
-function gamut({ primaries }: Colour): Matrix {
+/** From linear light in these primaries to that of BT.709. */
+export function gamut({ primaries }: Colour): Matrix {
   return (TO_BT709[primaries] ?? "1 0 0, 0 1 0, 0 0 1").split(", ").map((row) => row.split(" ").map(Number));
 }
 
