@@ -10,7 +10,12 @@ export function define(command: Command, signal: AbortSignal): void {
     .argument("<input>", INPUT_DESCRIPTION)
     .action(async (input: string) => {
       using terminal = new Terminal(command);
-      const media = await probe(input, { ...typedOptions(command), signal, logger: terminal.logger });
+      const media = await probe(input, {
+        ...typedOptions(command),
+        mediaInfo: command.opts().json === true,
+        signal,
+        logger: terminal.logger,
+      });
       terminal.result(media, () => summary(media));
     });
 }

@@ -3,6 +3,7 @@ import { createRequire } from "node:module";
 import { delimiter, join } from "node:path";
 import { ReelpackError } from "../core/errors.ts";
 import { words } from "../core/message.ts";
+import type { Listing } from "./listing.ts";
 import { runFfmpeg } from "./run.ts";
 
 export interface Ffmpeg {
@@ -37,6 +38,31 @@ export async function findFfmpeg(named?: string, encoders: readonly string[] = [
     refusal ??
     new ReelpackError("ffmpeg-not-found", words`Cannot find ffmpeg. ${advice}, or give its path with --ffmpeg.`)
   );
+}
+
+/** An ffmpeg that is known well enough to decode. Its `encoders` are only libvpx's, which tell that it has those decoders. */
+export type DecodingFfmpeg = Omit<Ffmpeg, "foundBy">;
+
+/**
+ * Runs `list` with the first ffmpeg there is, and takes what that is from the listing's banner. For a command that
+ * needs no choice of encoders this spares two starts of ffmpeg, which take as long as its own work.
+ */
+export async function findDecoder<Listed extends { listing: Pick<Listing, "banner"> }>(
+  named: string | undefined,
+  list: (ffmpeg: { path: string }) => Promise<Listed>,
+): Promise<Listed & { ffmpeg: DecodingFfmpeg }> {
+  const [[path] = []] = candidates(named);
+  const attempt = path === undefined ? undefined : list({ path });
+  const listed = await attempt?.catch(() => undefined);
+  const banner = listed?.listing.banner ?? "";
+  const build = buildOf(banner);
+  if (path && listed && build && !isTooOld(build.version)) {
+    const encoders = new Set(banner.includes("--enable-libvpx") ? ["libvpx", "libvpx-vp9"] : []);
+    return { ...listed, ffmpeg: { path, ...build, encoders } };
+  }
+  // The fault may be this ffmpeg's, and not the file's.
+  const ffmpeg = await findFfmpeg(named);
+  return { ...(await (attempt && ffmpeg.path === path ? attempt : list(ffmpeg))), ffmpeg };
 }
 
 export function requireEncoders(ffmpeg: Ffmpeg, encoders: readonly string[]): void {
@@ -98,20 +124,28 @@ export function inspect(path: string): Promise<Omit<Ffmpeg, "foundBy">> {
 
 async function describe(path: string): Promise<Omit<Ffmpeg, "foundBy">> {
   const [about, listing] = await Promise.all([ask(path, "-version"), ask(path, "-encoders")]);
-  const version = /^ffmpeg version (\S+)/.exec(about)?.[1];
-  if (!version) {
+  const build = buildOf(about);
+  if (!build) {
     throw new ReelpackError(
       "ffmpeg-not-found",
       words`${path} is not ffmpeg. Give the path of ffmpeg itself with --ffmpeg.`,
     );
   }
-  // Builds from the development branch have no release number, and are new enough.
-  const { major, minor } = releaseOf(version);
-  if (major < OLDEST.major || (major === OLDEST.major && minor < OLDEST.minor)) {
-    const message = `The ffmpeg at ${path} is version ${version}. Install ${OLDEST.major}.${OLDEST.minor} or newer.`;
+  if (isTooOld(build.version)) {
+    const message = `The ffmpeg at ${path} is version ${build.version}. Install ${OLDEST.major}.${OLDEST.minor} or newer.`;
     throw new ReelpackError("ffmpeg-incapable", message);
   }
-  return { path, version, encoders: listedNames(listing), hasZimg: about.includes("--enable-libzimg") };
+  return { path, ...build, encoders: listedNames(listing) };
+}
+
+function buildOf(about: string): Pick<Ffmpeg, "version" | "hasZimg"> | undefined {
+  const version = /^ffmpeg version (\S+)/.exec(about)?.[1];
+  return version ? { version, hasZimg: about.includes("--enable-libzimg") } : undefined;
+}
+
+function isTooOld(version: string): boolean {
+  const { major, minor } = releaseOf(version);
+  return major < OLDEST.major || (major === OLDEST.major && minor < OLDEST.minor);
 }
 
 async function ask(path: string, flag: string): Promise<string> {

@@ -59,6 +59,8 @@ export interface Listing {
   durationGuessed: boolean;
   /** It is a fragmented MP4 that states no length, as a recorder writes it. */
   isOpenEnded?: boolean;
+  /** What ffmpeg said of its own version and configuration. */
+  banner?: string;
   startSeconds: number;
   metadata: Record<string, string>;
   streams: ListedStream[];
@@ -86,6 +88,7 @@ export async function listStreams(context: FfmpegContext, path: string, name = p
   try {
     await runFfmpeg(context, inputArgs(path), {
       logLevel: "info",
+      showsBanner: true,
       onLog: (line) => lines.length < 1e5 && lines.push(line),
     });
   } catch (error) {
@@ -113,12 +116,15 @@ export function parseListing(lines: readonly LogLine[]): Listing | undefined {
   let listing: Listing | undefined;
   let tags: Record<string, string> = {};
   const chapters: { startSeconds: number; endSeconds: number; tags: Record<string, string> }[] = [];
+  let banner = "";
   let programStreams: number[] = [];
   for (const { text } of lines.filter(({ level, source }) => level === "info" && !source)) {
     if (!listing) {
       const format = /^Input #0, ([\w]+)/.exec(text)?.[1];
+      if (/^(ffmpeg version| +configuration:)/.test(text)) banner += `${text}\n`;
       const durationGuessed = lines.some((line) => line.text.startsWith("Estimating duration from bitrate"));
-      if (format) listing = { format, durationGuessed, startSeconds: 0, metadata: tags, streams: [] };
+      if (format)
+        listing = { format, ...(banner && { banner }), durationGuessed, startSeconds: 0, metadata: tags, streams: [] };
       continue;
     }
     const stream = parseStream(text);

@@ -20,6 +20,8 @@ export interface RunOptions {
   /** The least severe log level that is read. Default: `warning`. */
   logLevel?: "error" | "warning" | "info";
   onLog?: (line: LogLine) => void;
+  /** The log starts with the version and the configuration, at the level `info`. */
+  showsBanner?: boolean;
   /** How much has been written, a few times a second. */
   onProgress?: (written: { frames: number; seconds: number }) => void;
   /** How readily it gives way to other processes, from 0 to 19. */
@@ -59,7 +61,8 @@ export function startFfmpeg(context: FfmpegContext, args: readonly string[], opt
   const { ffmpeg, signal, logger } = context;
   throwIfAborted(signal);
   const allArgs = [
-    ...["-hide_banner", "-nostdin", "-nostats", "-loglevel", `repeat+level+${options.logLevel ?? "warning"}`],
+    ...(options.showsBanner ? [] : ["-hide_banner"]),
+    ...["-nostdin", "-nostats", "-loglevel", `repeat+level+${options.logLevel ?? "warning"}`],
     ...(options.onProgress ? ["-progress", "pipe:2", "-stats_period", "0.25"] : []),
     ...args,
   ];

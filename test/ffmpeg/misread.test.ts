@@ -41,7 +41,10 @@ describe("several audio tracks", () => {
   });
 
   test("alternatives that are both switched on stay apart, with the way to mix them", async () => {
-    const source = edited(await two("either.mp4", tone(300)), (bytes) => void bytes.writeUInt16BE(1, bytes.lastIndexOf("tkhd") + 38));
+    const source = edited(
+      await two("either.mp4", tone(300)),
+      (bytes) => void bytes.writeUInt16BE(1, bytes.lastIndexOf("tkhd") + 38),
+    );
     const result = await packaged(source);
     expect([audioOf(result), result.warningCodes]).toEqual([["audio-1", "audio-2"], ["audio-arranged"]]);
     expect(await levelAt(joined(result, "audio-1"), 1000)).toBeLessThan(-40);

@@ -19,6 +19,7 @@ const UNSTATED_DURATION = ["mpegts", "mpeg", "ogg"];
 const STATED_DURATION = ["avi", "flv", "asf", "mxf", "mp3", "flac", "wav", "aiff", "caf", "wv"];
 // Headers round, and count the last frame's time in different ways.
 const ROUNDING_SECONDS = 1;
+const LEAST_LOSS_SECONDS = 0.1;
 // Without MediaInfo's word on whether the file is cut, its length is the only sign, so less is allowed.
 const UNPROBED_ROUNDING_SECONDS = 0.5;
 // A program that writes WAV to a pipe states one of these sizes, give or take a header.
@@ -58,7 +59,7 @@ export function findDamage(
   const isSuspect = isCut || scan.complaint !== undefined;
   // An MP4's duration may be a data track's, and the demuxer complains anyway when indexed samples are missing.
   const quietSlack = listing.format === "mov" ? Infinity : Math.max(rounding, 2 * (lead?.longestStepSeconds ?? 0));
-  if (promised - held > (isSuspect ? Math.max(0.1, 1.5 * step) : quietSlack)) {
+  if (promised - held > (isSuspect ? Math.max(LEAST_LOSS_SECONDS, 1.5 * step) : quietSlack)) {
     return { damage: `it breaks off at ${held.toFixed(2)} s of ${promised.toFixed(2)} s` };
   }
   if (!isSuspect) return {};
@@ -78,6 +79,11 @@ export function findDamage(
   return scan.complaint
     ? { warning: `The source has a cut or malformed block (${scan.complaint}). All that decodes is used.` }
     : {};
+}
+
+/** Whether the packets fall short of the stated length, so that it matters whether MediaInfo finds the file cut. */
+export function mayBeCut({ statedSeconds = 0 }: Listing, scan: PacketScan): boolean {
+  return statedSeconds - (scan.endSeconds - Math.min(0, scan.startSeconds)) > LEAST_LOSS_SECONDS;
 }
 
 function headerSeconds(mediaInfo: readonly MediaInfoTrack[], { format, statedSeconds = 0 }: Listing): number {

@@ -91,6 +91,19 @@ export const mediaSchema = z.object({
 export type Media = z.output<typeof mediaSchema>;
 
 const USUAL_BITS_PER_CHANNEL = 64_000;
+/** MediaInfo's names for the commonest of ffmpeg's formats. */
+const CONTAINER_NAMES = new Map(
+  Object.entries({ mov: "MPEG-4", matroska: "Matroska", mpegts: "MPEG-TS", mxf: "MXF", flac: "FLAC", ogg: "Ogg" }),
+);
+
+/**
+ * Whether MediaInfo, which takes longer than the rest of a probe, has something to add to a summary. It knows more of
+ * languages and names, which tell tracks apart, and it knows the length of a cut AVI, MP3 or WAV.
+ */
+export function needsMediaInfo({ format, streams }: Listing): boolean {
+  const labelled = streams.filter(({ type }) => type === "audio" || type === "subtitle");
+  return labelled.length > 1 || !CONTAINER_NAMES.has(format);
+}
 
 /**
  * Merges MediaInfo's record into ffmpeg's list of streams, which decides the order because ffmpeg does the encoding.
@@ -141,7 +154,7 @@ export function describeMedia(
     ...labels(stream, record),
     isForced: stream.dispositions.includes("forced"),
   }));
-  const container = textIn(mediaInfo[0], "Format") ?? listing.format;
+  const container = textIn(mediaInfo[0], "Format") ?? CONTAINER_NAMES.get(listing.format) ?? listing.format;
   const programs = programsOf(listing);
   return {
     container,
@@ -187,7 +200,7 @@ function labels(stream: ListedStream, record: MediaInfoTrack | undefined): z.out
 }
 
 function bitrateOf(stream: ListedStream, record: MediaInfoTrack | undefined, guess: number) {
-  const stated = stream.bitsPerSecond ?? numberIn(record, "BitRate");
+  const stated = stream.bitsPerSecond ?? numberIn(record, "BitRate") ?? (Number(stream.metadata.bps) || undefined);
   return { bitsPerSecond: Math.round(stated ?? guess), bitrateEstimated: stated === undefined };
 }
 

@@ -1,20 +1,26 @@
+import { join } from "node:path";
 import { z } from "zod";
-import { asReelpackError, ReelpackError, throwIfAborted } from "../../core/errors.ts";
+import { ReelpackError, throwIfAborted } from "../../core/errors.ts";
 import { checkFile } from "../../core/files/check-file.ts";
+import { tempFolder } from "../../core/files/folders.ts";
 import { checkLimit, LIMITS } from "../../core/limits.ts";
 import { parseOptions } from "../../core/options/parsing/parse.ts";
-import { jobSignal, runOptions } from "../../core/options/run.ts";
+import { option } from "../../core/options/parsing/values.ts";
+import { runOptions } from "../../core/options/run.ts";
 import { sourceOptions } from "../../core/options/source.ts";
-import { warnTo } from "../../core/warnings.ts";
+import type { Warn } from "../../core/warnings.ts";
 import { placeEvents } from "../../media/events/place.ts";
 import { readEvents } from "../../media/events/read-file.ts";
+import type { TimelineEvent } from "../../media/presentation.ts";
 import { type Input, openLocalSource } from "../../storage/sources/source.ts";
 import { measureAudio } from "../audio/measure.ts";
 import { hasCaptionData } from "../captions/detect.ts";
-import { findFfmpeg } from "../find.ts";
+import { findDecoder } from "../find.ts";
+import { runJob } from "../job.ts";
 import { type Listing, listStreams, mainVideo } from "../listing.ts";
+import { withoutCutFragment } from "../readable/readable.ts";
 import type { FfmpegContext } from "../run.ts";
-import { describeMedia, type Media } from "./media.ts";
+import { describeMedia, type Media, needsMediaInfo } from "./media.ts";
 import { readMediaInfo } from "./media-info.ts";
 import { scanPackets } from "./packets.ts";
 import { readPicture } from "./picture.ts";
@@ -24,49 +30,70 @@ import { undecodable } from "./undecodable.ts";
 const PRIMING_SECONDS = 0.05;
 
 const { ffmpeg, timeout, signal, logger } = runOptions;
-export const probeSchema = z.strictObject({ ...sourceOptions, ffmpeg, timeout, signal, logger });
+export const probeSchema = z.strictObject({
+  ...sourceOptions,
+  ffmpeg,
+  timeout,
+  signal,
+  logger,
+  mediaInfo: option(z.boolean().default(true), {
+    description:
+      "read MediaInfo's record; without it a probe takes half the time, and `mediaInfo` may be empty (default: true)",
+  }),
+});
 export type ProbeOptions = z.input<typeof probeSchema>;
 
 /** Says what a media file holds, from its headers and a few samples of its video. */
 export async function probe(input: Input, options: ProbeOptions = {}): Promise<Media> {
   const settings = parseOptions(probeSchema, options);
-  const signal = jobSignal(settings);
-  try {
-    await using source = await openLocalSource(input, settings, { signal });
-    const { size } = await checkFile(source.path, source.name);
-    const context = { ffmpeg: await findFfmpeg(settings.ffmpeg), signal, logger: settings.logger };
-    const listing = await listMedia(context, source.path, source.name);
+  return runJob(settings, async (job) => {
+    const { path: given, name } = job.use(await openLocalSource(input, settings, { signal: job.signal }));
+    const { size } = await checkFile(given, name);
+    const running = { signal: job.signal, logger: settings.logger, warn: job.warn };
+    const record = settings.mediaInfo ? readMediaInfo(given, running) : undefined;
+    const copyPath = async (copy: string): Promise<string> => join(job.use(await tempFolder("reelpack-")).path, copy);
+    const { ffmpeg, path, listing } = await findDecoder(settings.ffmpeg, async (ffmpeg) => {
+      const list = async (path: string) => ({ path, listing: await listMedia({ ...running, ffmpeg }, path, name) });
+      return list(given).catch(async (error: unknown) => {
+        const copy = await withoutCutFragment(given, { ...running, copyPath });
+        return copy === given ? Promise.reject(error) : list(copy);
+      });
+    });
+    const context = { ...running, ffmpeg };
     const stream = mainVideo(listing);
-    const [mediaInfo, picture, audio] = await Promise.all([
-      readMediaInfo(source.path, context),
+    const [mediaInfo, picture, audio, seconds, hasCaptions] = await Promise.all([
+      record ?? (needsMediaInfo(listing) ? readMediaInfo(given, running) : []),
       // The headers of a video that cannot be decoded are still worth reporting.
-      stream && readPicture(context, { path: source.path, name: source.name, listing }, stream).catch(() => undefined),
-      measureAudio(context, { path: source.path, listing }),
+      stream && readPicture(context, { path, name, listing }, stream).catch(() => undefined),
+      measureAudio(context, { path, listing }),
+      durationOf(context, path, listing),
+      // A probe must stay quick on a large file, so it looks for captions only in samples of it.
+      hasCaptionData(path, stream?.codec, { signal: job.signal, mostBlocks: 64 }),
     ]);
-    throwIfAborted(signal);
-    const media = describeMedia(
-      listing,
-      mediaInfo,
-      size,
-      await durationOf(context, source.path, listing),
-      picture,
-      audio,
-    );
-    // A probe must stay quick on a large file, so it looks for captions only in samples of it.
-    media.hasCaptions = await hasCaptionData(source.path, mainVideo(listing)?.codec, { signal, mostBlocks: 64 });
-    if (listing.streams.some(({ codec }) => codec === "scte_35" || codec === "timed_id3")) {
-      const { startSeconds } = listing;
-      const program = listing.programs?.find(({ streams }) => streams.includes(stream?.index ?? 0))?.number;
-      const warn = warnTo(settings.logger);
-      const found = await readEvents(source.path, { startSeconds, program, signal, warn });
-      const lead = (picture?.firstSeconds ?? startSeconds) - startSeconds;
-      const originSeconds = startSeconds + (lead <= PRIMING_SECONDS ? lead : 0);
-      media.events = placeEvents(found, [], { originSeconds, durationSeconds: Infinity }, warn);
-    }
-    return media;
-  } catch (error) {
-    throw asReelpackError(error, signal);
-  }
+    throwIfAborted(job.signal);
+    const events = await eventsOf(path, listing, picture?.firstSeconds, running);
+    return {
+      ...describeMedia(listing, mediaInfo, size, seconds, picture, audio),
+      hasCaptions,
+      ...(events && { events }),
+    };
+  });
+}
+
+/** The whole file is read for them, so this is done only if it lists a stream of cues or tags. */
+async function eventsOf(
+  path: string,
+  listing: Listing,
+  firstPictureSeconds: number | undefined,
+  { signal, warn }: { signal: AbortSignal; warn: Warn },
+): Promise<TimelineEvent[] | undefined> {
+  const { streams, startSeconds, programs } = listing;
+  if (!streams.some(({ codec }) => codec === "scte_35" || codec === "timed_id3")) return undefined;
+  const program = programs?.find((each) => each.streams.includes(mainVideo(listing)?.index ?? 0))?.number;
+  const lead = (firstPictureSeconds ?? startSeconds) - startSeconds;
+  const originSeconds = startSeconds + (lead <= PRIMING_SECONDS ? lead : 0);
+  const found = await readEvents(path, { startSeconds, program, signal, warn });
+  return placeEvents(found, [], { originSeconds, durationSeconds: Infinity }, warn);
 }
 
 /** Lists a file's streams, and refuses a file that has no video or audio, or too many tracks. */

@@ -10,13 +10,13 @@ import { type StreamTiming, timingSchema } from "../../media/timing.ts";
 import { canDecode, formatName, undecodableSound } from "../audio/decodable.ts";
 import { measureAudio } from "../audio/measure.ts";
 import { captionBlocksFor, hasCaptionData } from "../captions/detect.ts";
-import { damageError, findDamage } from "../damage/file.ts";
+import { damageError, findDamage, mayBeCut } from "../damage/file.ts";
 import type { Ffmpeg } from "../find.ts";
 import { type Listing, listStreams, mainVideo, warnOfOtherVideos } from "../listing.ts";
 import type { FfmpegContext } from "../run.ts";
 import { seekAccuracy } from "../seek.ts";
 import { mayChangeHeaders } from "./headers.ts";
-import { describeMedia, mediaSchema } from "./media.ts";
+import { describeMedia, mediaSchema, needsMediaInfo } from "./media.ts";
 import { readMediaInfo } from "./media-info.ts";
 import { type PacketScan, scanPackets } from "./packets.ts";
 import { readPicture } from "./picture.ts";
@@ -48,24 +48,30 @@ type Context = FfmpegContext & { ffmpeg: Ffmpeg };
 
 const RAW_VIDEO = ["h264", "hevc", "vvc", "mpegvideo", "m4v", "vc1", "obu", "av1"];
 
-/** Returns the measurements and the file that they describe: `path`, or a copy in `folder` with its clock repaired. */
+/**
+ * Returns the measurements and the file that they describe: `path`, or a copy in `folder` with its clock repaired.
+ * With `isBrief` there are no events, and MediaInfo's record is read only if something depends on it.
+ */
 export async function readSourceInfo(
   context: Context,
   { path, name }: { path: string; name: string },
   folder: string,
-): Promise<{ info: SourceInfo; path: string }> {
+  { isBrief = false } = {},
+): Promise<{ info: SourceInfo; path: string; listing: Listing }> {
   const { size } = await checkFile(path, name);
   const finished = new AbortController();
   const signal = context.signal ? AbortSignal.any([context.signal, finished.signal]) : finished.signal;
   const repairs: Warning[] = [];
   const shared = { ...context, signal, warn: warnInto(repairs) };
   try {
-    const record = readMediaInfo(path, shared);
+    let record = isBrief ? undefined : readMediaInfo(path, shared);
     const listing = await listMedia(shared, path, name);
+    if (needsMediaInfo(listing)) record ??= readMediaInfo(path, shared);
     const search = { signal, mostBlocks: captionBlocksFor(listing.statedSeconds) };
     const captions = hasCaptionData(path, mainVideo(listing)?.codec, search).catch(() => undefined);
     let read = await readStreams(shared, path, name, listing);
-    const mediaInfo = await record;
+    if (mayBeCut(listing, read.scan)) record ??= readMediaInfo(path, shared);
+    const mediaInfo = (await record) ?? [];
     throwIfAborted(signal);
     let { damage, warning: cut } = findDamage(listing, read.scan, mediaInfo);
     let retime: Parameters<typeof readEvents>[1]["retime"];
@@ -99,9 +105,9 @@ export async function readSourceInfo(
     media.hasCaptions = await captions;
     if (cut) repairs.push({ code: "source-damaged", message: cut });
     const { startSeconds } = listing;
-    const events = await readEvents(path, { startSeconds, retime, signal, warn: shared.warn });
+    const events = isBrief ? [] : await readEvents(path, { startSeconds, retime, signal, warn: shared.warn });
     const info = { media, clock, video, audio, lostSound, events, damage, warnings: [...repairs, ...warnings] };
-    return { info, path: read.path };
+    return { info, path: read.path, listing: read.listing };
   } finally {
     finished.abort();
   }
