@@ -39,15 +39,39 @@ export function checkBatchSettings(settings: Settings, inputs: readonly BatchInp
   ]);
 }
 
+/** What an input's package can be called. */
+export interface Naming {
+  input: BatchInput;
+  /** Names must differ among the inputs that share this folder. */
+  parent: string;
+  /** Its name among these inputs alone, without and with a number to set it apart. */
+  plainName: string;
+  name: string;
+  /** Its name if a file outside the batch has that one. */
+  longName: string;
+  /** Every name, but for a number, that other company could have given it. */
+  forms: string[];
+}
+
+/** Some file systems ignore case and Unicode normalisation. */
+export function foldedName({ parent }: Pick<Naming, "parent">, name: string): string {
+  return join(parent, name).normalize().toLowerCase();
+}
+
 /** Names each package after its input. Names that would collide gain the extension, the folder, and then a number. */
-export function packageNames(inputs: readonly BatchInput[], shareParent: boolean): string[] {
+export function namings(inputs: readonly BatchInput[], shareParent: boolean): Naming[] {
+  const extensionOf = (file: string): string => parse(file).ext.slice(1).toLowerCase();
+  const folderOf = (file: string): string => basename(dirname(file));
   const entries = inputs.map((input) => {
     const file = input.path === undefined ? remotePath(input.name) : resolve(input.path);
-    return { file, name: packageName(file), parent: shareParent ? "" : dirname(file) };
+    const name = packageName(file);
+    const joined = (...parts: string[]): string => parts.filter(Boolean).join("-");
+    const [extended, inFolder] = [joined(name, extensionOf(file)), joined(folderOf(file), name)];
+    const forms = [name, extended, inFolder, joined(folderOf(file), extended)];
+    const parent = shareParent ? "" : dirname(file);
+    return { input, file, parent, name, longName: shareParent ? inFolder : extended, forms };
   });
-  type Entry = (typeof entries)[number];
-  // Some file systems ignore case and Unicode normalisation.
-  const folded = ({ parent, name }: Entry): string => join(parent, name).normalize().toLowerCase();
+  const folded = (entry: (typeof entries)[number]): string => foldedName(entry, entry.name);
   const separate = (partOf: (file: string) => string, rename: (name: string, part: string) => string): void => {
     const parts = new Map<string, Set<string>>();
     for (const entry of entries)
@@ -57,20 +81,14 @@ export function packageNames(inputs: readonly BatchInput[], shareParent: boolean
       if (part && (parts.get(folded(entry))?.size ?? 0) > 1) entry.name = rename(entry.name, part);
     }
   };
-  separate(
-    (file) => parse(file).ext.slice(1).toLowerCase(),
-    (name, extension) => `${name}-${extension}`,
-  );
-  separate(
-    (file) => basename(dirname(file)),
-    (name, folder) => `${folder}-${name}`,
-  );
+  separate(extensionOf, (name, extension) => `${name}-${extension}`);
+  separate(folderOf, (name, folder) => `${folder}-${name}`);
   const taken = new Set<string>();
   return entries.map((entry) => {
     const { name } = entry;
     for (let number = 2; taken.has(folded(entry)); number++) entry.name = `${name}-${number}`;
     taken.add(folded(entry));
-    return entry.name;
+    return { ...entry, plainName: name };
   });
 }
 

@@ -1,5 +1,5 @@
 import { appendFileSync, copyFileSync, cpSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { basename, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { packageVideo, packageVideos, verify } from "../../../src/index.ts";
 import { runCli } from "../../support/cli.ts";
@@ -41,6 +41,32 @@ test("a folder gives one package a video, goes on after a failure, and redoes on
   expect(statuses(changed)).toEqual(["broken.mp4 failed", "talk.mp4 failed", "unnamed.bin packaged"]);
   expect(changed.packages[1].error.message).toContain("Pass `overwrite`");
   expect((await verify(join(output, "unnamed"))).faults).toEqual([]);
+});
+
+test("a published address stays with its title when other files of its name are added", async () => {
+  const [root, output] = [scratch(), scratch()];
+  const add = async (path, seconds) => {
+    mkdirSync(dirname(join(root, path)), { recursive: true });
+    copyFileSync(await colourClip({ size: "160x90", seconds }), join(root, path));
+  };
+  const run = async (...folders) => {
+    const { packages } = await packageVideos(
+      folders.map((name) => join(root, name)),
+      { ...LEAN, output, overwrite: true },
+    );
+    return packages.map((entry) => [basename(entry.output), entry.status, ...entry.result.warningCodes].join(" "));
+  };
+  await add("2023/export/final.mp4", 1);
+  await run("2023/export");
+  await add("2022/export/final.mp4", 0.4);
+  await add("2023/export/final.mov", 0.6);
+  expect(await run("2022/export", "2023/export")).toEqual([
+    "final-mp4 packaged",
+    "final-mov packaged",
+    "final up-to-date",
+  ]);
+  await add("2024/export/final.mp4", 0.8);
+  expect(await run("2024/export")).toEqual(["export-final packaged address-taken"]);
 });
 
 test("one input is skipped only when asked, and only for the same options and key", async () => {

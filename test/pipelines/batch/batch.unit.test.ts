@@ -1,10 +1,12 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { setImmediate as tick } from "node:timers/promises";
+import fc from "fast-check";
 import { expect, test } from "vitest";
 import { resolveSettings } from "../../../src/core/options/settings.ts";
+import { chooseAddresses } from "../../../src/pipelines/batch/addresses.ts";
 import { findInputs } from "../../../src/pipelines/batch/inputs.ts";
-import { checkBatchSettings, optionsFor, packageNames } from "../../../src/pipelines/batch/outputs.ts";
+import { checkBatchSettings, namings, optionsFor } from "../../../src/pipelines/batch/outputs.ts";
 import { runSharingCores } from "../../../src/pipelines/batch/schedule.ts";
 import { scratch } from "../../support/scratch.ts";
 
@@ -36,7 +38,43 @@ test.each([
   [["v/a.mov", "v/a.mp4", "v/a-mov.mov"], true, ["a-mov", "a-mp4", "a-mov-2"]],
   [["https://h.example/my%20talk.mp4", "https://h.example/..%2F..%2Fa.mp4"], true, ["my talk", ".._.._a"]],
 ])("%j get names that do not collide", (files, shareParent, names) => {
-  expect(packageNames(files.map(asInput), shareParent)).toEqual(names);
+  expect(namings(files.map(asInput), shareParent).map(({ name }) => name)).toEqual(names);
+});
+
+/** Runs batches over one site, in which a file's content is what `contents` says or else its path. */
+function site(owners = new Map()) {
+  return async (files, contents = {}) => {
+    const contentOf = async ({ name }) => contents[name] ?? name;
+    const lookups = { ownerAt: async (_, name) => owners.get(name), placeOf: ({ name }) => name, contentOf };
+    const names = (await chooseAddresses(files.map(asInput), true, lookups)).map(({ name }) => name);
+    for (const [index, name] of names.entries())
+      owners.set(name, { input: files[index], video: await contentOf({ name: files[index] }) });
+    return names;
+  };
+}
+
+test("whatever the later batches hold, a title keeps its address and no other gets it", async () => {
+  const all = ["2022", "2023", "2024"].flatMap((year) =>
+    ["export/final.mp4", "export/final.mov", "final.mp4", "export/final-2.mp4"].map((name) => `/${year}/${name}`),
+  );
+  const property = fc.asyncProperty(fc.array(fc.shuffledSubarray(all), { maxLength: 5 }), async (batches) => {
+    const [run, addresses] = [site(), new Map()];
+    for (const files of batches) {
+      for (const [index, name] of (await run(files)).entries()) {
+        expect(name).toBe(addresses.get(files[index]) ?? name);
+        addresses.set(files[index], name);
+      }
+    }
+    expect(new Set(addresses.values()).size).toBe(addresses.size);
+  });
+  await fc.assert(property);
+});
+
+test("a package whose record names no input, or whose input has moved, is known by its content", async () => {
+  const run = site(new Map([["final", { video: "of 2023" }]]));
+  const [older, newer] = ["/2022/export/final.mp4", "/2023/export/final.mp4"];
+  expect(await run([older, newer], { [newer]: "of 2023" })).toEqual(["final-2", "final"]);
+  expect(await run(["/moved/final.mp4"], { "/moved/final.mp4": "of 2023" })).toEqual(["final"]);
 });
 
 test("each package gets its own destination, base address and key", async () => {
