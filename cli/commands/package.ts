@@ -6,6 +6,7 @@ import { isFolder } from "../../src/core/files/folders.ts";
 import { packageOptions } from "../../src/core/options/package.ts";
 import { packageVideos } from "../../src/pipelines/batch/package-videos.ts";
 import { packageVideo } from "../../src/pipelines/on-demand/package-video.ts";
+import { isPackage } from "../../src/storage/records/locate-package.ts";
 import { batchSummary } from "../batch-summary.ts";
 import { describeError } from "../errors.ts";
 import { addFlags } from "../flags.ts";
@@ -13,7 +14,7 @@ import { packageSummary } from "../package-summary.ts";
 import { Terminal } from "../terminal.ts";
 
 const INPUTS =
-  "a file, a folder, an http(s)://, s3:// or azure:// address, or - for standard input; with a folder or several inputs, each video gets its own package under --output";
+  "a file, a folder, a package, an http(s)://, s3:// or azure:// address, or - for standard input; with a folder or several inputs, each video gets its own package under --output";
 
 export function define(command: Command, signal: AbortSignal): void {
   addFlags(command, packageOptions)
@@ -21,7 +22,7 @@ export function define(command: Command, signal: AbortSignal): void {
     .action(async (inputs: [string, ...string[]]) => {
       using terminal = new Terminal(command);
       const options = terminal.jobOptions(signal);
-      if (inputs.length === 1 && !isFolder(inputs[0])) {
+      if (inputs.length === 1 && (!isFolder(inputs[0]) || (await isPackage(inputs[0], {}, signal)))) {
         const result = await packageVideo(inputs[0], options);
         return terminal.result(result, () => packageSummary(result));
       }

@@ -24,7 +24,7 @@ export interface StillSource extends Size {
 
 export interface StillResources {
   tools: Tools;
-  store: ChunkStore;
+  store: Pick<ChunkStore, "read" | "write" | "list">;
 }
 
 export async function* keyframesOf(source: StillSource, segments: Iterable<number>): AsyncGenerator<SampleRun> {

@@ -23,7 +23,7 @@ export interface JobFingerprints extends Fingerprints {
 // Every other option counts, so a new one can never leave a stale package passing as up to date.
 const WITHOUT_EFFECT = new Set([
   ...[destinationOptions, runOptions, sourceOptions, workOptions].flatMap(Object.keys),
-  ...["config", "onPlayable", "maxDuration", "tolerateDamage", "allowKeyInOutput"],
+  ...["config", "onPlayable", "maxDuration", "tolerateDamage", "allowKeyInOutput", "oldKeyFile"],
   // These count by the content of their files.
   ...["keyFile", "keyInfo", "cpix", "cpixPrivateKey"],
 ]);

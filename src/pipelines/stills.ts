@@ -26,7 +26,7 @@ const MOST_TILES = 900;
 export async function makeStills(
   sources: readonly StillSource[],
   resources: StillResources & { cover?: Image },
-  packager: Packager,
+  packager: StillTarget,
   given: PipelineContext | PipelineContext["settings"],
 ): Promise<Pick<Extras, "thumbnails" | "poster" | "files">> {
   const context = "settings" in given ? given : undefined;
@@ -66,7 +66,7 @@ export async function makeStills(
   return { files: [] };
 }
 
-function inFolder(folder: string, packager: Packager): StillTarget {
+function inFolder(folder: string, packager: StillTarget): StillTarget {
   return {
     versionOf: (...content) => packager.versionOf(...content),
     async addFile({ path, bytes }) {

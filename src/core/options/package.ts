@@ -6,6 +6,7 @@ import { effectOptions } from "./effects.ts";
 import { encodingOptions } from "./encoding.ts";
 import { audioOptions } from "./encoding-audio.ts";
 import { encryptionOptions } from "./encryption.ts";
+import { oldKeyOptions } from "./package-input.ts";
 import { COMMON_GROUP, inGroup } from "./parsing/groups.ts";
 import { callback, list, option, repeatable } from "./parsing/values.ts";
 import { pictureOptions } from "./picture.ts";
@@ -102,6 +103,7 @@ export const packageOptions = {
   ...inGroup("Manifests and stills", manifestOptions, ["format", "player"]),
   ...inGroup("Manifests and stills", cueOptions),
   ...inGroup("Encryption", encryptionOptions),
+  ...oldKeyOptions,
   ...inGroup("Uploads", uploadOptions),
   ...sourceOptions,
   ...inGroup("Running", workOptions),

@@ -38,7 +38,9 @@ export const titleOptions = {
   }),
   player: option(z.boolean().optional(), {
     flag: "--player",
-    description: "add index.html, a player that works from any static host, and print its embed code",
+    description:
+      "add index.html, a player that works from any static host, and print its embed code (default: only if the package that is replaced has one)",
+    negation: "leave out index.html",
   }),
 };
 

@@ -48,12 +48,14 @@ export interface Facts extends VideoFacts {
   extraAudio: readonly ExtraAudio[];
   /** The segments of a package that the renditions are to join: when each starts, and last when they end. */
   boundarySeconds?: readonly number[];
+  /** How much of the programme comes before the source, which `--start` counts too. */
+  skippedSeconds?: number;
   /** If the source's video is copied, the frames at which it can be cut. */
   keyframes?: readonly number[];
 }
 
 export function makeOutline(
-  facts: Pick<Facts, "info" | "effects" | "extraAudio" | "boundarySeconds" | "keyframes">,
+  facts: Omit<Facts, "samples" | "encoders" | "provenance" | "runId">,
   settings: PlanSettings,
 ): Outline {
   const { info, effects, keyframes } = facts;
@@ -70,7 +72,10 @@ export function makeOutline(
   const span = video && pictureSpan(video, clock, rate);
   const spans = tracks.map(audioSpan);
   if (span && isStillImage(info)) spans.push(...stillSpans(span, facts.extraAudio, spans.length > 0));
-  let timeline = planTimeline(rate, span, spans, settings);
+  let timeline = planTimeline(rate, span, spans, {
+    ...settings,
+    start: (settings.start ?? 0) - (facts.skippedSeconds ?? 0),
+  });
 
   if (keyframes && video) {
     const overhangSeconds = LONGEST_OVERHANG_SECONDS;

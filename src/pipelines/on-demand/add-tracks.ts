@@ -22,7 +22,7 @@ export interface NewTracks {
   encoders: Map<string, string>;
   ffmpegVersion: string;
   /** Encodes them, once the packager has their tracks. `ids` gives the package's id for each spec that was renamed. */
-  addRuns(packager: Packager, ids?: ReadonlyMap<string, string>): Promise<void>;
+  addRuns(packager: Pick<Packager, "addRun" | "sealingKey">, ids?: ReadonlyMap<string, string>): Promise<void>;
 }
 
 // A dub is cut or padded by this much at most. Beyond it, the file is more likely another title's.

@@ -11,9 +11,9 @@ import { perSecond } from "../../media/frame-rate.ts";
 import type { Chapter, TimelineEvent } from "../../media/presentation.ts";
 import type { Input } from "../../storage/sources/source.ts";
 import type { RenditionReport } from "../analysis.ts";
-import { fetchSource, runPipeline } from "../context.ts";
-import { withSubtitlesBeside } from "../subtitles-beside.ts";
+import { runPipeline } from "../context.ts";
 import { warnOfEmptyTracks } from "./empty-tracks.ts";
+import { openInput } from "./open-input.ts";
 import { prepare } from "./prepare.ts";
 import { trackSpecs } from "./track-specs.ts";
 import { readExtras } from "./tracks.ts";
@@ -58,8 +58,8 @@ export async function planPackage(input: Input, options: PackageOptions = {}): P
 
 function planWith(input: Input, settings: Settings): Promise<PackagePlan> {
   return runPipeline(settings, async (job) => {
-    const context = await withSubtitlesBeside(input, job);
-    const prepared = await prepare(await fetchSource(input, context), context);
+    const { context, fetch } = await openInput(input, job);
+    const prepared = await prepare(await fetch(), context);
     const { timeline, video } = prepared.plan;
     const rungs = (video?.rungs ?? []).map((rung): PlannedRendition => {
       const { id, codec, encoder, width, height, expectedBitsPerSecond, capBitsPerSecond, predictedVmaf } = rung;

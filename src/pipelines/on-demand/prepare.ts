@@ -28,6 +28,7 @@ import type { Source } from "../../storage/sources/source.ts";
 import type { ChunkStore } from "../../storage/work/chunk-store.ts";
 import type { PipelineContext, Tools } from "../context.ts";
 import type { PackagedPart } from "../packaged-part.ts";
+import type { Programme } from "./open-input.ts";
 import { type PlannedRenditions, planRenditions } from "./plan-renditions.ts";
 import { trackSpecs } from "./track-specs.ts";
 
@@ -46,7 +47,7 @@ export interface Prepared extends PlannedRenditions {
 
 /** Measures the source, unless the work folder remembers it, and plans the job. */
 export async function prepare(
-  given: Source,
+  given: Programme,
   context: PipelineContext,
   boundarySeconds?: readonly number[],
 ): Promise<Prepared> {
@@ -59,7 +60,7 @@ export async function prepare(
   const { info: found, path } = await measure(tools, original, store, keyOf("source", provenance), context);
   accept(found, original.name, context);
   if (!settings.audioTracks && !settings.audio) requireSound(found, original.name, words`--audio-tracks none`);
-  const info = withPictureChoices(found, settings, warn);
+  const info = { ...withPictureChoices(found, settings, warn), events: given.events ?? found.events };
 
   checkLimit(
     info.audio.length + (settings.audio?.length ?? 0),
@@ -75,9 +76,10 @@ export async function prepare(
   const effects = picture ? await resolveEffects(settings.effect, { ...tools, fetchFile }, displaySize(picture)) : [];
   const encoders = picture ? await chooseEncoders(tools, settings, warn) : {};
 
-  const outline = makeOutline({ info, effects, extraAudio, boundarySeconds }, settings);
+  const outlined = { info, effects, extraAudio, boundarySeconds, skippedSeconds: given.startSeconds };
+  const outline = makeOutline(outlined, settings);
   const samples = await sampleTitle(outline, { tools, path, store, provenance, cores: context.machine.cores }, warn);
-  const facts = { info, samples, effects, encoders, extraAudio, provenance, runId: randomUUID() };
+  const facts = { ...outlined, samples, encoders, provenance, runId: randomUUID() };
   const source = { ...original, path };
   const planned = await planRenditions(outline, facts, { tools, source, extraAudio }, context);
   const { plan } = planned;
