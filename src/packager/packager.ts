@@ -16,6 +16,7 @@ export type { EncryptionReport } from "./encryption/report.ts";
 export { averageBitsPerSecond, peakBitsPerSecond } from "./manifests/bandwidth.ts";
 export { CHAPTER_TRACK } from "./manifests/chapters.ts";
 export { THUMBNAIL_TRACK } from "./manifests/files.ts";
+export { joinablePeriods } from "./manifests/periods.ts";
 export { periodSeconds, presentationSeconds } from "./manifests/timing.ts";
 export type { OpeningKeys } from "./open/key-ring.ts";
 export { type OpenedPackage, openPackage } from "./open/open-package.ts";

@@ -1,6 +1,12 @@
 import { listWarnings, type Warnings } from "../core/warnings.ts";
 import type { Presentation } from "../media/presentation.ts";
-import { type EncryptionReport, type Extras, type Packager, withExtras } from "../packager/packager.ts";
+import {
+  type EncryptionReport,
+  type Extras,
+  type PackageFile,
+  type Packager,
+  withExtras,
+} from "../packager/packager.ts";
 import { type Analysis, type AnalysisFacts, analyse, type PublishedAnalysis, publishedAnalysis } from "./analysis.ts";
 import type { PipelineContext } from "./context.ts";
 import { INDEX_PAGE, indexPage } from "./index-page.ts";
@@ -55,6 +61,11 @@ export async function finishWithoutSource(
   return { ...addresses, durationSeconds, renditions, ...warningsOf(context) };
 }
 
+export function analysisFile(presentation: Presentation): PackageFile {
+  const bytes = Buffer.from(`${JSON.stringify(publishedAnalysis(presentation), null, 2)}\n`);
+  return { path: ANALYSIS, bytes, lifetime: "mutable" };
+}
+
 function warningsOf({ warnings, privateWarnings }: PipelineContext): Warnings {
   return listWarnings([...warnings, ...privateWarnings]);
 }
@@ -75,10 +86,7 @@ async function publish(packager: Packager, { files, ...given }: Extras, context:
       presentation = withExtras(measured, extras);
       const all = [...files];
       if (hasPlayer) all.push(await indexPage(presentation, context));
-      if (settings.analysis) {
-        const bytes = Buffer.from(`${JSON.stringify(publishedAnalysis(presentation), null, 2)}\n`);
-        all.push({ path: ANALYSIS, bytes, lifetime: "mutable" });
-      }
+      if (settings.analysis) all.push(analysisFile(presentation));
       return { ...extras, files: all };
     })
     .finally(() => clearInterval(reporting));

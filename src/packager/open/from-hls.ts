@@ -1,16 +1,18 @@
 import { forEachLimited } from "../../core/concurrency/pool.ts";
 import { ReelpackError } from "../../core/errors.ts";
 import { hex } from "../../media/containers/bytes.ts";
-import { describeFormat } from "../../media/containers/sample-entry.ts";
+import { describeFormat, type FormatDescription } from "../../media/containers/sample-entry.ts";
+import type { TrackFormat } from "../../media/containers/track.ts";
 import { asFraction } from "../../media/frame-rate.ts";
 import { tagged } from "../../media/hls/lines.ts";
 import { ivOf, type PlaylistFile, type PlaylistSegment } from "../../media/hls/media-playlist.ts";
 import type { Playlist } from "../../media/hls/playlist.ts";
 import type { Period, Protection, Rendition, Segment } from "../../media/presentation.ts";
 import { undecryptable } from "../encryption/decrypt.ts";
+import { breaksIn } from "./hls-breaks.ts";
 import { labelsOf, readStreams, type Stream } from "./hls-streams.ts";
 import { audioCodecOf, inSeries, type Listing, type ManifestReader, videoCodecOf } from "./listing.ts";
-import { damaged, type Place, type Places, parsing } from "./places.ts";
+import { damaged, type Place, type Places } from "./places.ts";
 import { type Signalling, sampleProtection } from "./signalling.ts";
 
 /** Without an init segment the timescale is not known, so EXTINF's own precision stands in for it. */
@@ -50,6 +52,7 @@ export async function readHls(
     for (const [index, segments] of stretches.entries()) {
       periods[index] ??= { video: [], audio: [], text: [] };
       await addStream(periods[index], stream, segments, context);
+      periods[index].events ??= breaksIn(stream.playlist, segments);
     }
   }
   const [first, ...others] = periods.slice(0, count ?? 0);
@@ -70,6 +73,9 @@ export async function readHls(
       iframePlaylists: order.length > 0 || first.video.length === 0,
     },
     places: context.places,
+    playsVariantAudio:
+      first.audio.length === 0 ||
+      tagged(top, "EXT-X-MEDIA").some(({ attributes }) => attributes.get("TYPE") === "AUDIO" && !attributes.has("URI")),
   };
 }
 
@@ -107,7 +113,7 @@ async function addStream(period: Period, stream: Stream, listed: PlaylistSegment
   const format = formats.find(({ kind }) => kind === "video") ?? formats[0];
   const isAudioAlone = stream.codecs.length > 0 && stream.codecs.every(audioCodecOf);
   const isVideo = format ? format.kind === "video" : stream.type === "variant" && !isAudioAlone;
-  const described = format && parsing(reader.files.address(places.init?.path ?? ""), () => describeFormat(format));
+  const described = format && describeIfKnown(format);
   const codecs = described?.codecs ?? stream.codecs.find(isVideo ? videoCodecOf : audioCodecOf) ?? "";
   const timescale = format?.timescale ?? MICROSECONDS;
   const hls = { media: tagged(stream.playlist, "EXT-X-KEY"), master: tagged(context.top, "EXT-X-SESSION-KEY") };
@@ -144,6 +150,15 @@ async function addStream(period: Period, stream: Stream, listed: PlaylistSegment
     });
   }
   context.places.set((isVideo ? period.video : period.audio).at(-1) ?? rendition, places);
+}
+
+/** Whoever reads the samples can say more clearly why a codec is of no use. */
+function describeIfKnown(format: TrackFormat): FormatDescription | undefined {
+  try {
+    return describeFormat(format);
+  } catch {
+    return undefined;
+  }
 }
 
 function placeOf(file: PlaylistFile, { path: from }: Stream, reader: ManifestReader): Place {

@@ -19,9 +19,7 @@ const POSTER = "poster.jpg";
 const DEFAULTS = { hlsName: "master.m3u8", dashName: "manifest.mpd", iframePlaylists: true };
 const ESCAPES: Record<string, string> = { "&amp;": "&", "&lt;": "<", "&gt;": ">" };
 
-export interface ListedEdition extends Edition {
-  places: Listing["places"];
-}
+export interface ListedEdition extends Edition, Pick<Listing, "places" | "playsVariantAudio"> {}
 
 const isMpd = (name: string): boolean => extname(name).toLowerCase() === ".mpd";
 
@@ -29,18 +27,9 @@ const isMpd = (name: string): boolean => extname(name).toLowerCase() === ".mpd";
 export async function readForeign(files: PackageFiles, name: string): Promise<ListedEdition> {
   if (isMpd(name)) throw (await import("./from-dash.ts")).unreadableMpd(files.address(name));
   const reader = new ManifestReader(files, [], false);
-  const { presentation, settings, places } = await readHls(
-    reader,
-    name,
-    await readPlaylist(reader, name),
-    () => undefined,
-  );
-  return {
-    presentation,
-    places,
-    settings: { ...DEFAULTS, ...settings, format: ["hls"] },
-    keys: keysNamedIn(presentation),
-  };
+  const listing = await readHls(reader, name, await readPlaylist(reader, name), () => undefined);
+  const settings: EditionSettings = { ...DEFAULTS, ...listing.settings, format: ["hls"] };
+  return { ...listing, settings, keys: keysNamedIn(listing.presentation) };
 }
 
 /** Reads the edition that has the manifest `name`, from a package whose record of version 1 lists only its files. */

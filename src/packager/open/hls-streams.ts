@@ -2,7 +2,9 @@ import { posix } from "node:path";
 import { ReelpackError } from "../../core/errors.ts";
 import { checkLimit, LIMITS } from "../../core/limits.ts";
 import { languageTag } from "../../core/text/language.ts";
+import { decodeText } from "../../core/text/read-text.ts";
 import type { TrackRole } from "../../core/text/track-labels.ts";
+import { PLAYLIST_LIMITS } from "../../media/hls/lines.ts";
 import type { MediaPlaylist } from "../../media/hls/media-playlist.ts";
 import { type MasterEntry, type MasterPlaylist, type Playlist, parsePlaylist } from "../../media/hls/playlist.ts";
 import type { Labels } from "../../media/presentation.ts";
@@ -28,8 +30,11 @@ const TYPES: Record<string, Stream["type"]> = {
 };
 
 export async function readPlaylist(reader: ManifestReader, path: string, master?: MasterPlaylist): Promise<Playlist> {
-  const bytes = await readPlace(reader.files, { path });
-  return parsePlaylist(bytes, { name: reader.files.address(path), imports: master?.variables });
+  const [stored, name] = [await readPlace(reader.files, { path }), reader.files.address(path)];
+  // Editors save playlists in UTF-16 and in code pages too.
+  const isText = stored.length <= PLAYLIST_LIMITS.bytes && stored.subarray(0, 64).includes("#");
+  const bytes = isText ? Buffer.from(await decodeText(stored, name, { onWarning: () => {} })) : stored;
+  return parsePlaylist(bytes, { name, imports: master?.variables });
 }
 
 /** Reads each media playlist once. A media playlist by itself is the only variant. */

@@ -15,6 +15,8 @@ export interface Listing {
   settings: Partial<EditionSettings>;
   /** Another packager's segments may lie where the model cannot say, such as in byte ranges of several files. */
   places: Map<Rendition, Places>;
+  /** Whether players take the audio that a variant holds beside its video. Ours never hold any. */
+  playsVariantAudio?: boolean;
 }
 
 /** Follows the addresses in a package's manifests, and refuses any that leads out of the package. */
@@ -74,7 +76,9 @@ export class ManifestReader {
 
   /** A size that is not known is estimated. A missing file is reported when it is read. */
   async sizeOf({ path, range }: Place, estimate: number): Promise<number> {
-    return range?.length ?? (this.#isMeasuring ? await this.files.sizeOf(path) : undefined) ?? Math.round(estimate);
+    const isWanted = range ? !this.files.isSlowToMeasure && !this.files.stamps.has(path) : this.#isMeasuring;
+    const size = isWanted ? await this.files.sizeOf(path) : undefined;
+    return range?.length ?? size ?? Math.round(estimate);
   }
 }
 

@@ -36,6 +36,8 @@ export interface OpenedPackage extends Edition, AsyncDisposable {
   /** Whether it has Reelpack's record. */
   isOurs: boolean;
   recorded: RecordedPackage | undefined;
+  /** Whether players take the audio that another packager's variants hold beside their video. */
+  playsVariantAudio?: boolean;
   /** The files at its top. */
   top: string[];
   manifests: { hls?: string; dash?: string };
@@ -105,7 +107,9 @@ async function openLocated(located: LocatedPackage, keys: OpeningKeys, context: 
     name: files.address("").replace(/(?<=.)[/\\]+$/, ""),
     output,
     // Our files' names change with their content, and other packagers' need not.
-    identity: recorded ? keyOf(presentation) : keyOf(files.address(""), presentation, Date.now()),
+    identity: recorded
+      ? keyOf(presentation)
+      : keyOf(files.address(""), presentation, files.isSlowToMeasure ? Date.now() : Object.fromEntries(files.stamps)),
     isOurs: recorded !== undefined,
     recorded,
     top: recorded?.top ?? manifestNames(settings),

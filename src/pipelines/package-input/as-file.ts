@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
-import { rm, writeFile } from "node:fs/promises";
+import { copyFile, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { ReelpackError, writing } from "../../core/errors.ts";
+import { writing } from "../../core/errors.ts";
 import { keyOf } from "../../core/hash.ts";
 import { languageTag } from "../../core/text/language.ts";
 import type { TrackRole } from "../../core/text/track-labels.ts";
@@ -14,7 +14,7 @@ import { webVtt } from "../../media/subtitles/webvtt.ts";
 import type { OpenedPackage } from "../../packager/packager.ts";
 import type { Source } from "../../storage/sources/source.ts";
 import { threeLetterCode } from "../../tools/convert/language-code.ts";
-import { type SaveContext, saveTracks } from "./save-tracks.ts";
+import { type SaveContext, type SavedPeriod, saveTracks } from "./save-tracks.ts";
 
 const DISPOSITIONS: Record<TrackRole, string> = {
   description: "visual_impaired",
@@ -32,26 +32,56 @@ export async function packageAsFile(
   { target, ...stretch }: { startSeconds?: number; endSeconds?: number; target?: string },
   context: SaveContext,
 ): Promise<Source & { startSeconds: number }> {
-  const { folder, signal, logger } = context;
   const { startSeconds, endSeconds, periods } = await saveTracks(opened, { rungs: "best", ...stretch }, context);
-  const [{ video, audio, text, originSeconds, startSeconds: periodStart }, second] = periods;
-  if (second) {
-    const message = `${opened.name} changes its format at ${second.startSeconds.toFixed(3)} s, so one file cannot hold a copy of it. Take a stretch on one side of that.`;
-    throw new ReelpackError("unsupported", message);
+  const newPath = (): string => join(context.folder, `package-${randomUUID().slice(0, 8)}.mp4`);
+  const path = target ?? newPath();
+  const parts = periods.map((saved, index) => ({
+    saved,
+    path: periods.length > 1 ? newPath() : path,
+    startSeconds: Math.max(startSeconds, saved.startSeconds),
+    endSeconds: periods[index + 1]?.startSeconds ?? endSeconds,
+    isFinal: periods.length === 1 && target !== undefined,
+  }));
+  for (const part of parts) await copyPeriod(opened, part, context);
+  if (parts.length > 1) {
+    // Periods differ in their formats, which one track cannot hold, so they are joined as any files are.
+    const { convert } = await import("../../tools/convert/convert.ts");
+    const { signal, logger, ffmpeg } = context;
+    const [output, files] = [newPath(), parts.map((part) => part.path)];
+    await convert(files, { output, signal, logger, ffmpeg });
+    await writing(path, copyFile(output, path));
+    for (const file of [output, ...files]) await rm(file);
   }
-  const [skipped, durationSeconds] = [startSeconds - periodStart, endSeconds - startSeconds];
+  const identity = keyOf(opened.identity, startSeconds, endSeconds);
+  return { path, name: opened.name, identity, contentHash: identity, startSeconds };
+}
+
+interface PeriodCopy {
+  saved: SavedPeriod;
+  path: string;
+  /** The stretch of the package that it holds. */
+  startSeconds: number;
+  endSeconds: number;
+  /** It is for people, and not for the next step. */
+  isFinal: boolean;
+}
+
+async function copyPeriod(opened: OpenedPackage, copy: PeriodCopy, context: SaveContext): Promise<void> {
+  const { folder, signal, logger } = context;
+  const { saved, path, startSeconds, endSeconds } = copy;
+  const { video, audio, text, originSeconds } = saved;
+  const [skipped, durationSeconds] = [startSeconds - saved.startSeconds, endSeconds - startSeconds];
   const inputs: string[][] = [];
   const maps: string[] = [];
   // The tracks share one clock, which ffmpeg would otherwise start again for each.
   const addMedia = (path: string): number =>
     inputs.push(["-itsoffset", String(-originSeconds - skipped), ...inputArgs(path)]) - 1;
-  for (const { path } of video) {
-    const input = addMedia(path);
-    maps.push("-map", `${input}:v:0?`, ...(audio.length === 0 ? ["-map", `${input}:a?`] : []));
-  }
+  const videoInputs = video.map((track) => addMedia(track.path));
+  for (const input of videoInputs) maps.push("-map", `${input}:v:0?`);
   for (const [index, { path, rendition }] of audio.entries()) {
     maps.push("-map", `${addMedia(path)}:a:0`, ...labelArgs(`a:${index}`, rendition));
   }
+  for (const input of opened.playsVariantAudio ? videoInputs : []) maps.push("-map", `${input}:a?`);
   for (const [index, { path, rendition, cues }] of text.entries()) {
     await writing(path, writeFile(path, webVtt(cues, { offsetSeconds: -skipped, durationSeconds })));
     maps.push(
@@ -65,17 +95,14 @@ export async function packageAsFile(
   await writing(tags, writeFile(tags, asMetadata(title, clipChapters(chapters, startSeconds, durationSeconds))));
   const tagsInput = String(inputs.push(["-f", "ffmetadata", "-i", fileAddress(tags)]) - 1);
 
-  const path = target ?? join(folder, `package-${randomUUID().slice(0, 8)}.mp4`);
   await runFfmpeg({ ffmpeg: await findFfmpeg(context.ffmpeg), signal, logger }, [
     ...["-y", "-copyts", ...inputs.flat(), ...maps, "-map_metadata", tagsInput, "-map_chapters", tagsInput],
     // Older releases take FLAC and Dolby Vision in MP4 for experiments.
     ...["-c", "copy", "-c:s", "mov_text", "-strict", "experimental"],
-    ...(target ? ["-movflags", "+faststart"] : []),
+    ...(copy.isFinal ? ["-movflags", "+faststart"] : []),
     ...["-f", "mp4", fileAddress(path)],
   ]);
-  for (const saved of [...video, ...audio]) await rm(saved.path);
-  const identity = keyOf(opened.identity, startSeconds, endSeconds);
-  return { path, name: opened.name, identity, contentHash: identity, startSeconds };
+  for (const track of [...video, ...audio]) await rm(track.path);
 }
 
 function labelArgs(stream: string, { name, language, isDefault, role }: Labels): string[] {

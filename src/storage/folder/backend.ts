@@ -1,11 +1,12 @@
 import { randomUUID } from "node:crypto";
 import { createReadStream } from "node:fs";
-import { mkdir, readdir, readFile, rm, stat, writeFile } from "node:fs/promises";
+import { mkdir, open, readdir, readFile, rm, stat, writeFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import type { StoredFile } from "../../core/destination.ts";
 import { ReelpackError, systemCode, throwIfAborted, writeError } from "../../core/errors.ts";
 import { syncFile } from "../../core/files/durable-write.ts";
 import { removeEmptyFolders } from "../../core/files/output-file.ts";
+import { writeRange } from "../../core/files/read-range.ts";
 import { renameWithRetry } from "../../core/files/rename.ts";
 import type { FullBackend } from "../backend.ts";
 import { filePieces, measureFile } from "../requests/local-file.ts";
@@ -29,8 +30,12 @@ export function folderBackend(root: string, partialFolder?: string): FullBackend
       // A write that fails leaves no empty folder behind, unless the partial file needs that folder.
       if (!partialFolder) await mkdir(dirname(target), { recursive: true });
       await withFolder(partialFolder, () => write(partial));
-      if (partialFolder) await mkdir(dirname(target), { recursive: true });
-      await renameWithRetry(partial, target);
+      await renameWithRetry(partial, target).catch(async (error: unknown) => {
+        // Nearly every file goes into a folder that is there already.
+        if (systemCode(error) !== "ENOENT") throw error;
+        await mkdir(dirname(target), { recursive: true });
+        await renameWithRetry(partial, target);
+      });
     } catch (error) {
       await rm(partial, { force: true }).catch(() => {});
       throwIfAborted(signal);
@@ -39,7 +44,7 @@ export function folderBackend(root: string, partialFolder?: string): FullBackend
   };
   return {
     address,
-    put: (path, bytes, { signal }) => replace(path, signal, (partial) => writeFile(partial, bytes, { signal })),
+    put: (path, bytes, { signal }) => replace(path, signal, (partial) => writeAtOnce(partial, bytes)),
     putFile: (path, localPath, { signal }) =>
       replace(path, signal, async (partial) => {
         // Unlike `copyFile`, this can be stopped, and does not carry over the permissions of a private file.
@@ -59,6 +64,12 @@ export function folderBackend(root: string, partialFolder?: string): FullBackend
       await removeEmptyFolders(dirname(address(path)), root);
     },
   };
+}
+
+/** `writeFile` would make a call for each 512 kB. */
+async function writeAtOnce(path: string, bytes: Uint8Array): Promise<void> {
+  const file = await open(path, "w");
+  await writeRange(file, bytes, 0).finally(() => file.close());
 }
 
 /** Writes again if a cleaner has removed the empty folder of partial files. */

@@ -9,6 +9,8 @@ import type { Store } from "../backend.ts";
 import { folderBackend, withFolder } from "./backend.ts";
 import { lockFolder } from "./lock.ts";
 
+const SYNC_EVERY_BYTES = 32 * 1024 * 1024;
+
 /**
  * The folder backend with what only a local destination needs: a lock, and syncs that survive a power cut.
  * `root` is absolute. Closing removes the folders that were made for it, if they are empty.
@@ -26,6 +28,7 @@ export async function openFolderDestination(root: string): Promise<Store> {
   const folder = folderBackend(root, lock.folder);
   const unsynced = new SyncBatch(existing);
   unsynced.noteFolder(root);
+  let [unsyncedBytes, syncing] = [0, Promise.resolve()];
   return {
     ...folder,
     async holds(path, bytes, details) {
@@ -38,7 +41,13 @@ export async function openFolderDestination(root: string): Promise<Store> {
     async put(path, bytes, details) {
       if (path.includes("/")) {
         await folder.put(path, bytes, details);
-        return unsynced.noteWritten(folder.address(path));
+        unsynced.noteWritten(folder.address(path));
+        unsyncedBytes += bytes.length;
+        if (unsyncedBytes < SYNC_EVERY_BYTES) return;
+        unsyncedBytes = 0;
+        // The disk catches up while the job goes on. A failure is thrown again by the sync before the manifests.
+        syncing = unsynced.sync().catch(() => {});
+        return;
       }
       const target = folder.address(path);
       // The manifests and the record are at the top, and all that they name must reach the disk before they do.
@@ -51,10 +60,14 @@ export async function openFolderDestination(root: string): Promise<Store> {
       unsynced.noteWritten(folder.address(path));
     },
     async delete(path, details) {
+      // A sync that is under way must not miss a file that it has yet to open.
+      unsynced.noteRemoved(folder.address(path));
+      await syncing;
       await folder.delete(path, details);
       unsynced.noteRemoved(folder.address(path));
     },
     async close() {
+      await syncing;
       await lock.release();
       await removeEmptyFolders(root, existing);
     },

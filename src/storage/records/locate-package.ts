@@ -32,7 +32,7 @@ export function splitPackageAddress(given: Output): PackageAddress {
   if (isDestination(given)) return { output: given };
   const address = parseAddress(given);
   const name = lastStep(address);
-  if (!isManifest(name)) return { output: given };
+  if (!isManifest(name) && !/\.m3u$/i.test(name)) return { output: given };
   if (address.kind === "local")
     return isFolder(address.path) ? { output: given } : { output: dirname(address.path), manifest: name };
   if (address.kind === "bucket") return { output: address.name.slice(0, -name.length), manifest: name };
@@ -50,7 +50,10 @@ export async function locatePackage(
   const place = splitPackageAddress(given);
   const address = isDestination(place.output) ? undefined : parseAddress(place.output);
   if (address?.kind === "local") {
-    const folder = resolve(address.path);
+    // A playlist may have any name.
+    const isFile = (await stat(address.path).catch(() => undefined))?.isFile() && !place.manifest;
+    if (isFile) Object.assign(place, { output: dirname(address.path), manifest: basename(address.path) });
+    const folder = resolve(address.path, isFile ? ".." : ".");
     if (!(await stat(folder).catch(() => undefined))?.isDirectory()) {
       const message = `Cannot find a package at ${address.name}: it is not a folder. Give the package's folder, or its manifest.`;
       throw new ReelpackError("input-not-found", message);

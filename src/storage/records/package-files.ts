@@ -25,11 +25,14 @@ export interface PackageFiles {
   sizeOf(path: string): Promise<number | undefined>;
   /** Whether `sizeOf` makes a request for each file. */
   isSlowToMeasure: boolean;
+  /** For each file that was read or measured, something that changes with its content, where the store tells that. */
+  stamps: Map<string, unknown>;
 }
 
 /** A link that leads out of the folder is refused, since an unpacked archive can hold one. */
 export function filesInFolder(folder: string): PackageFiles {
   const address = (path: string): string => join(folder, path);
+  const stamps = new Map<string, unknown>();
   let realFolder: Promise<string> | undefined;
   const withFile = async <Result>(path: string, use: (file: string, size: number) => Promise<Result>) => {
     try {
@@ -40,6 +43,7 @@ export function filesInFolder(folder: string): PackageFiles {
         throw new ReelpackError("input-unreadable", message);
       }
       const stats = await stat(file);
+      stamps.set(path, [stats.size, Math.floor(stats.mtimeMs)]);
       return stats.isFile() ? await use(file, stats.size) : undefined;
     } catch (cause) {
       if (cause instanceof ReelpackError) throw cause;
@@ -50,6 +54,7 @@ export function filesInFolder(folder: string): PackageFiles {
   return {
     root: pathToFileURL(join(folder, "/")),
     address,
+    stamps,
     isSlowToMeasure: false,
     sizeOf: (path) => withFile(path, async (_, size) => size),
     read: (path, range) =>
@@ -65,10 +70,14 @@ export function filesInFolder(folder: string): PackageFiles {
 export function filesInStore(store: Store & Partial<Pick<Backend, "download">>, signal: AbortSignal): PackageFiles {
   const { download, get, list } = store;
   const name = store.address("");
+  const stamps = new Map<string, unknown>();
   let listing: Promise<Map<string, number>> | undefined;
   const listSizes = async (): Promise<Map<string, number>> => {
     const sizes = new Map<string, number>();
-    for await (const { path, size } of list?.({ signal }) ?? []) sizes.set(path, size);
+    for await (const { path, size, md5 } of list?.({ signal }) ?? []) {
+      sizes.set(path, size);
+      stamps.set(path, [size, md5]);
+    }
     return sizes;
   };
   const fetchPart = async (path: string, range?: ByteRange): Promise<{ bytes: Buffer; total?: number } | undefined> => {
@@ -82,6 +91,7 @@ export function filesInStore(store: Store & Partial<Pick<Backend, "download">>, 
   return {
     root: new URL(/^https?:/.test(name) ? name.replace(/\/*$/, "/") : "file:///package/"),
     address: (path) => store.address(path),
+    stamps,
     isSlowToMeasure: !list,
     read: async (path, range) => (await fetchPart(path, range))?.bytes,
     async sizeOf(path) {
