@@ -18,6 +18,7 @@ export { CHAPTER_TRACK } from "./manifests/chapters.ts";
 export { THUMBNAIL_TRACK } from "./manifests/files.ts";
 export { joinablePeriods } from "./manifests/periods.ts";
 export { periodSeconds, presentationSeconds } from "./manifests/timing.ts";
+export { firstSeconds } from "./open/cues.ts";
 export type { OpeningKeys } from "./open/key-ring.ts";
 export { type OpenedPackage, openPackage } from "./open/open-package.ts";
 export { withExtras } from "./open-packager.ts";

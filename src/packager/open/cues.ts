@@ -35,8 +35,8 @@ export async function readCues(files: PackageFiles, text: TextRendition, originS
 export function firstSeconds({ bytes, fragments }: ClearSegment): number {
   let first = Infinity;
   for (const { track, startTicks, samples } of fragments) {
-    if (track.format)
-      first = Math.min(first, (startTicks + (samples[0]?.compositionOffset ?? 0)) / track.format.timescale);
+    const ticks = startTicks + (samples[0]?.compositionOffset ?? 0) - track.skippedTicks;
+    if (track.format) first = Math.min(first, ticks / track.format.timescale);
   }
   for (let at = 0; bytes[at] === SYNC_BYTE && fragments.length === 0; at += PACKET_BYTES) {
     const header = bytes.readInt32BE(at);

@@ -27,6 +27,8 @@ export interface InitTrack {
   /** As it is once decrypted. It is absent if the track is neither video nor audio. */
   format?: TrackFormat;
   encryption?: TrackEncryption;
+  /** The time in the media that its edit list makes 0. */
+  skippedTicks: number;
 }
 
 export interface Init {
@@ -51,7 +53,13 @@ export function readInit(bytes: Uint8Array): Init {
     if (type !== "trak") return type === "pssh" ? [] : [whole];
     const id = fieldAfterDates(bodyAt(body, "tkhd"));
     const { format, encryption } = readTrack(bodyAt(body, "mdia"));
-    tracks.push({ id, defaults: defaults.get(id) ?? NO_DEFAULTS, format, encryption });
+    tracks.push({
+      id,
+      defaults: defaults.get(id) ?? NO_DEFAULTS,
+      format,
+      encryption,
+      skippedTicks: skippedTicksOf(body),
+    });
     return [format && encryption ? withEntry({ type, body }, PATH_TO_ENTRY, format.sampleEntry) : whole];
   });
   return {
@@ -76,6 +84,19 @@ function readTrack(mdia: Uint8Array): Pick<InitTrack, "format" | "encryption"> {
   const others = boxes.filter(({ type }) => type !== "sinf").map(({ whole }) => whole);
   const sampleEntry = box(new ByteReader(bodyAt(sinf.body, "frma")).text(4), fields, ...others);
   return { format: { ...format, sampleEntry }, encryption: readTrackEncryption(sinf.body) };
+}
+
+/** ISO 14496-12 §8.6.6. An edit whose time is -1 is empty. */
+function skippedTicksOf(trak: Uint8Array): number {
+  const [elst] = boxesOfType(trak, "edts").flatMap(({ body }) => boxesOfType(body, "elst"));
+  if (!elst) return 0;
+  const [reader, size] = [new ByteReader(elst.body).skip(8), elst.body[0] === 1 ? 8 : 4];
+  while (reader.remaining > 0) {
+    const ticks = reader.skip(size).uint(size);
+    if (ticks < 2 ** (8 * size - 1)) return ticks;
+    reader.skip(4);
+  }
+  return 0;
 }
 
 function withEntry({ type, body }: Omit<Box, "whole">, [next, ...rest]: string[], entry: Uint8Array): Uint8Array {

@@ -14,7 +14,7 @@ import { webVtt } from "../../media/subtitles/webvtt.ts";
 import type { OpenedPackage } from "../../packager/packager.ts";
 import type { Source } from "../../storage/sources/source.ts";
 import { threeLetterCode } from "../../tools/convert/language-code.ts";
-import { type SaveContext, type SavedPeriod, saveTracks } from "./save-tracks.ts";
+import { type SaveContext, type SavedPeriod, type SavedTrack, saveTracks } from "./save-tracks.ts";
 
 const DISPOSITIONS: Record<TrackRole, string> = {
   description: "visual_impaired",
@@ -73,13 +73,13 @@ async function copyPeriod(opened: OpenedPackage, copy: PeriodCopy, context: Save
   const [skipped, durationSeconds] = [startSeconds - saved.startSeconds, endSeconds - startSeconds];
   const inputs: string[][] = [];
   const maps: string[] = [];
-  // The tracks share one clock, which ffmpeg would otherwise start again for each.
-  const addMedia = (path: string): number =>
-    inputs.push(["-itsoffset", String(-originSeconds - skipped), ...inputArgs(path)]) - 1;
-  const videoInputs = video.map((track) => addMedia(track.path));
+  // ffmpeg starts each input at 0. Its own reading of the time stamps is no use, as releases differ on B-frames.
+  const addMedia = ({ path, firstSeconds }: SavedTrack<unknown>): number =>
+    inputs.push(["-itsoffset", (firstSeconds - originSeconds - skipped).toFixed(6), ...inputArgs(path)]) - 1;
+  const videoInputs = video.map(addMedia);
   for (const input of videoInputs) maps.push("-map", `${input}:v:0?`);
-  for (const [index, { path, rendition }] of audio.entries()) {
-    maps.push("-map", `${addMedia(path)}:a:0`, ...labelArgs(`a:${index}`, rendition));
+  for (const [index, track] of audio.entries()) {
+    maps.push("-map", `${addMedia(track)}:a:0`, ...labelArgs(`a:${index}`, track.rendition));
   }
   for (const input of opened.playsVariantAudio ? videoInputs : []) maps.push("-map", `${input}:a?`);
   for (const [index, { path, rendition, cues }] of text.entries()) {
@@ -96,7 +96,7 @@ async function copyPeriod(opened: OpenedPackage, copy: PeriodCopy, context: Save
   const tagsInput = String(inputs.push(["-f", "ffmetadata", "-i", fileAddress(tags)]) - 1);
 
   await runFfmpeg({ ffmpeg: await findFfmpeg(context.ffmpeg), signal, logger }, [
-    ...["-y", "-copyts", ...inputs.flat(), ...maps, "-map_metadata", tagsInput, "-map_chapters", tagsInput],
+    ...["-y", ...inputs.flat(), ...maps, "-map_metadata", tagsInput, "-map_chapters", tagsInput],
     // Older releases take FLAC and Dolby Vision in MP4 for experiments.
     ...["-c", "copy", "-c:s", "mov_text", "-strict", "experimental"],
     ...(copy.isFinal ? ["-movflags", "+faststart"] : []),

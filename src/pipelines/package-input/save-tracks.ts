@@ -8,7 +8,7 @@ import { SYNC_BYTE } from "../../media/containers/transport-packets.ts";
 import type { AudioRendition, Period, Rendition, TextRendition, VideoRendition } from "../../media/presentation.ts";
 import type { Cue } from "../../media/subtitles/cue.ts";
 import { webVtt } from "../../media/subtitles/webvtt.ts";
-import { averageBitsPerSecond, type OpenedPackage, periodSeconds } from "../../packager/packager.ts";
+import { averageBitsPerSecond, firstSeconds, type OpenedPackage, periodSeconds } from "../../packager/packager.ts";
 import { printedTime } from "../packaged-part.ts";
 import { checkKeys, type KeyCheckContext } from "./check-keys.ts";
 
@@ -16,6 +16,8 @@ import { checkKeys, type KeyCheckContext } from "./check-keys.ts";
 export interface SavedTrack<Kind> {
   rendition: Kind;
   path: string;
+  /** When its earliest sample is shown, on its own clock. */
+  firstSeconds: number;
   /** Its segments, which follow the init segment if there is one. */
   parts: { length: number; seconds: number }[];
 }
@@ -124,7 +126,7 @@ export async function saveRendition<Kind extends Rendition>(
   folder: string,
 ): Promise<SavedTrack<Kind>> {
   const init = (await media.readInit(rendition))?.clear;
-  const saved: SavedTrack<Kind> = { rendition, path: "", parts: [] };
+  const saved: SavedTrack<Kind> = { rendition, path: "", firstSeconds: 0, parts: [] };
   let file: Awaited<ReturnType<typeof open>> | undefined;
   let size = 0;
   const append = async (bytes: Uint8Array): Promise<void> => {
@@ -136,7 +138,9 @@ export async function saveRendition<Kind extends Rendition>(
   };
   try {
     if (init) await append(init);
-    for await (const { position, bytes } of media.readSegments(rendition, range)) {
+    for await (const segment of media.readSegments(rendition, range)) {
+      const { position, bytes } = segment;
+      if (saved.parts.length === 0) saved.firstSeconds = firstSeconds(segment);
       await append(bytes);
       saved.parts.push({
         length: bytes.length,

@@ -120,7 +120,3 @@ async function opens({ edition, files }: EarlierPackage, key: Key, address: stri
     return error instanceof ReelpackError && error.code === "invalid-key" ? false : undefined;
   }
 }
-
-/** For live streams, until they use `loadPackageKeys` and `completePackage`. */
-export const warnOfKeyChanges = checkReplacement;
-export async function noteKeys(..._: unknown[]): Promise<void> {}
