@@ -86,7 +86,6 @@ function prepareEntryPoints() {
 async function bundleCli() {
   const inlined = ["zod", "commander", "leven", "p-queue"];
   const { dependencies, optionalDependencies, peerDependencies } = manifest;
-  const builtAssets = { path: "../src/core/assets.js", external: true };
   const outdir = join(dist, "cli");
   rmSync(outdir, { recursive: true, force: true });
   await (await import("esbuild")).build({
@@ -101,8 +100,22 @@ async function bundleCli() {
     external: Object.keys({ ...dependencies, ...optionalDependencies, ...peerDependencies }).filter(
       (name) => !inlined.includes(name),
     ),
-    // The command and the module share one copy of the assets.
-    plugins: [{ name: "assets", setup: (build) => build.onResolve({ filter: /\/assets\.ts$/ }, () => builtAssets) }],
+    // Names stay, so that a stack trace can be read.
+    minifyWhitespace: true,
+    minifySyntax: true,
+    plugins: [
+      {
+        name: "start-up",
+        setup(build) {
+          // The command and the module share one copy of the assets.
+          build.onResolve({ filter: /\/assets\.ts$/ }, () => ({ path: "../src/core/assets.js", external: true }));
+          // `import { z }` would keep zod's 50 locales, which take longer to compile than the rest of it.
+          build.onLoad({ filter: /zod.v4.locales.index\.js$/ }, () => ({
+            contents: 'export { default as en } from "./en.js";',
+          }));
+        },
+      },
+    ],
     // Commander is CommonJS, and asks for Node's own modules by `require`.
     banner: {
       js: 'import { createRequire as requireFrom } from "node:module"; const require = requireFrom(import.meta.url);',
