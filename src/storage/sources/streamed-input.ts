@@ -20,12 +20,21 @@ export interface StreamedInput {
   fill(spool: Spool): Promise<void>;
 }
 
+/**
+ * An entry point calls this before it first waits. A Node stream that fails with no listener ends the process, as one
+ * for a missing file does at once. Reading it later throws the same error.
+ */
+export function holdStreamErrors(inputs: unknown): void {
+  for (const input of [inputs].flat()) if (input instanceof Readable) input.on("error", () => {});
+}
+
 /** How to read each kind of input that is not a local file. */
 export function streamedInput(
   input: unknown,
   settings: SourceSettings,
   { signal, logger }: { signal: AbortSignal; logger?: Logger },
 ): StreamedInput {
+  holdStreamErrors(input);
   if (input === "-") return copied("standard input", standardInput(signal));
   if (input instanceof ReadableStream) return copied("the input stream", piecesOf(input, signal));
   if (input instanceof Readable) return copied("the input stream", piecesOf(input, signal));
