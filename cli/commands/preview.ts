@@ -7,6 +7,7 @@ import { tempFolder } from "../../src/core/files/folders.ts";
 import { readKeyFile, withKeyNumber } from "../../src/core/key-file.ts";
 import { packageOptions } from "../../src/core/options/package.ts";
 import { parseOptions } from "../../src/core/options/parsing/parse.ts";
+import { sourceOptions } from "../../src/core/options/source.ts";
 import { listen, portOption } from "../../src/server/http/listen.ts";
 import { previewApp } from "../../src/server/preview/app.ts";
 import { findPackage, type PreviewState } from "../../src/server/preview/state.ts";
@@ -17,12 +18,12 @@ const previewOptions = { port: portOption(0), keyFile: packageOptions.keyFile, k
 
 export function define(command: Command, signal: AbortSignal): void {
   addFlags(command, { ...previewOptions, ...packageOptions })
-    .argument("<input>", "a package's folder or manifest, or a video to play while it is packaged")
+    .argument("<input>", "a package (a folder, bucket, URL or manifest), or a video to play while it is packaged")
     .action(async (input: string) => {
       using terminal = new Terminal(command);
       const { port: _port, ...options } = typedOptions(command);
       const { port, ...keys } = parseOptions(z.object(previewOptions), typedOptions(command));
-      const found = await findPackage(input);
+      await using found = await findPackage(input, parseOptions(z.object(sourceOptions), options), signal);
       if (found) await checkPackageFlags(options, keys.keyFile);
       const preview: PreviewState = {
         ...(found ?? { name: basename(input.split("?")[0] ?? ""), folder: "" }),
@@ -53,7 +54,7 @@ export function define(command: Command, signal: AbortSignal): void {
 }
 
 async function checkPackageFlags(options: object, keyFile: string | undefined): Promise<void> {
-  const unused = Object.keys(options).find((name) => !(name in previewOptions));
+  const unused = Object.keys(options).find((name) => !(name in previewOptions || name in sourceOptions));
   if (unused) {
     const message = `The option "${unused}" is for packaging a video, and this is a package already. Leave it out.`;
     throw new ReelpackError("invalid-options", message);

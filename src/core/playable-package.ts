@@ -9,6 +9,8 @@ export interface PlayablePackage {
   /** The names of the manifests. They offer the whole timeline, with estimated bandwidths. */
   hls?: string;
   dash?: string;
+  /** The size of the top rung. Audio has none. */
+  picture?: { width: number; height: number };
   /**
    * The bytes at a path of the package. A segment that is not encoded yet is encoded next, and waited for.
    * Gives `undefined` for an unknown path, or once the job has ended.

@@ -8,12 +8,14 @@ import { Access } from "./access/access.ts";
 import { addAssetRoutes, sendPage } from "./http/pages.ts";
 import { asProblem, notFound } from "./http/problem.ts";
 import { openApiDocument } from "./openapi.ts";
-import { log, type ServerOptions, serverSchema } from "./options.ts";
+import { isGuarded, log, type ServerOptions, serverSchema } from "./options.ts";
 import { addEmbedRoute } from "./routes/embed.ts";
 import { addJobRoutes } from "./routes/jobs.ts";
 import { addKeyRoutes } from "./routes/keys.ts";
 import { addStreamRoutes } from "./routes/streams.ts";
-import { addUploadRoutes, tusHeaders } from "./routes/uploads.ts";
+import { tusHeaders } from "./routes/tus.ts";
+import { addUploadLinkRoutes } from "./routes/upload-links.ts";
+import { addUploadRoutes } from "./routes/uploads.ts";
 import { Service } from "./service.ts";
 import { ID_PATTERN } from "./store/data-folder.ts";
 
@@ -25,14 +27,25 @@ export type ReelpackApp = Hono & {
   close(): Promise<void>;
 };
 
-// The server uses no cookies, so a page on another origin gets only what it has a token or a signed address for.
+// Cookies are not allowed, so a page on another origin gets only what it has a token or a signed address for.
 const allowAnyOrigin = cors({
-  allowMethods: ["GET", "HEAD", "POST", "PATCH", "DELETE"],
+  allowMethods: ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"],
   allowHeaders: ["authorization", "*"],
   exposeHeaders: ["*"],
   maxAge: 86_400,
 });
-const ROUTES = ["jobs", "uploads", "streams", "keys", "embed", "web", "health", "metrics", "openapi.json"];
+const ROUTES = [
+  "jobs",
+  "uploads",
+  "upload-links",
+  "streams",
+  "keys",
+  "embed",
+  "web",
+  "health",
+  "metrics",
+  "openapi.json",
+];
 
 /** Creates the server and resumes its jobs. Serve its `fetch`, or mount it in another Hono app with `route`. */
 export function createApp(options: ServerOptions = {}): ReelpackApp {
@@ -56,10 +69,11 @@ export function createApp(options: ServerOptions = {}): ReelpackApp {
       else if (!route && ["GET", "HEAD"].includes(c.req.method)) c.res = await page(c);
       else await next();
     };
-    const isShared = route === "streams" || route === "keys" || settings.token;
+    const isLink = route === "upload-links" && id !== undefined;
+    const isShared = route === "streams" || route === "keys" || isLink || isGuarded(settings);
     const preflight = await (isShared ? allowAnyOrigin(c, respond) : respond());
     if (preflight) c.res = preflight;
-    if (route === "uploads") {
+    if (route === "uploads" || isLink) {
       for (const [name, value] of Object.entries(tusHeaders(settings.maxUpload))) c.res.headers.set(name, value);
     }
     const { status } = c.res;
@@ -68,7 +82,7 @@ export function createApp(options: ServerOptions = {}): ReelpackApp {
     log(settings, status < 400 && ["GET", "HEAD"].includes(c.req.method) ? "debug" : "info", "request", {
       method: c.req.method,
       route: `/${route}`,
-      job: route === "web" ? undefined : (id ?? c.res.headers.get("location")?.split("/").at(-1))?.slice(0, 36),
+      job: route === "web" ? undefined : (id ?? c.res.headers.get("location"))?.match(/[\da-f-]{36}/)?.[0],
       status,
       ms: Math.round(performance.now() - startedAt),
     });
@@ -83,13 +97,15 @@ export function createApp(options: ServerOptions = {}): ReelpackApp {
 
   addJobRoutes(app, service, access);
   addUploadRoutes(app, service, access);
+  addUploadLinkRoutes(app, service, access);
   addStreamRoutes(app, service, access);
   addKeyRoutes(app, service, access);
   addEmbedRoute(app, service, access);
   addAssetRoutes(app);
   app.get("/health", (c) => c.json({ status: "ok", version: VERSION }));
-  app.get("/openapi.json", (c) => c.json(openApiDocument(access.base(c), Boolean(settings.token))));
-  app.get("/metrics", access.operator, async (c) => {
+  app.get("/openapi.json", (c) => c.json(openApiDocument(access.base(c), isGuarded(settings))));
+  app.get("/metrics", async (c) => {
+    await access.check(c, "metrics");
     const text = metrics.render(service.jobs.all(), await service.folder.freeBytes());
     return c.body(text, 200, { "content-type": "text/plain; version=0.0.4; charset=utf-8" });
   });

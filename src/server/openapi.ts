@@ -3,8 +3,10 @@ import { VERSION } from "../core/version.ts";
 import { remoteOptionsSchema, requestSchema } from "./intake/job-request.ts";
 import { MOST_TRACKS_OF_A_KIND } from "./intake/track-files.ts";
 import { jobViewSchema } from "./jobs/job-view.ts";
+import { changeSchema } from "./routes/job-changes.ts";
 import { choicesSchema, listQuerySchema, submitQuerySchema } from "./routes/jobs.ts";
 import { removeKeysQuerySchema } from "./routes/keys.ts";
+import { uploadLinkSchema } from "./routes/upload-links.ts";
 import { keptKeysSchema } from "./store/key-store.ts";
 
 const problemSchema = z.object({
@@ -50,16 +52,31 @@ const id = parameter("path", "id", "the job's id");
 const signed = "With a token, `~<signature>/` before it stands in for the header. Public playback needs neither.";
 const open = { security: [] };
 
+const tracks = {
+  type: "array",
+  items: binary,
+  maxItems: MOST_TRACKS_OF_A_KIND,
+  description: "extra tracks; each one's language comes from its file's name, as in talk.fr.srt",
+};
+
+function change() {
+  return { requestBody: { required: true, content: { "application/json": { schema: jsonSchema(changeSchema) } } } };
+}
+
+function linkRequest() {
+  const { properties } = jsonSchema(requestSchema.omit({ input: true }));
+  const schema = { type: "object", properties: { ...properties, options: named("Options") } };
+  return { requestBody: { content: { "application/json": { schema } } } };
+}
+
 function submission() {
   const { properties = {} } = jsonSchema(requestSchema);
   const fields = { ...properties, options: named("Options") };
-  const description = "extra tracks; each one's language comes from its file's name, as in talk.fr.srt";
-  const tracks = { type: "array", items: binary, maxItems: MOST_TRACKS_OF_A_KIND, description };
   return {
     parameters: [
       ...query(submitQuerySchema),
       parameter("header", "Idempotency-Key", "the same request with the same key gives the same job"),
-      ...["options", "name", "destination", "playback", "webhook"].map((name) =>
+      ...["options", "name", "destination", "playback", "webhook", "metadata"].map((name) =>
         parameter("query", name, "as in the JSON body"),
       ),
     ],
@@ -91,7 +108,7 @@ export function openApiDocument(base: string, hasToken: boolean): object {
         "listJobs",
         "List jobs, newest first",
         { 200: json("a page", page) },
-        { parameters: query(listQuerySchema) },
+        { parameters: [...query(listQuerySchema), parameter("query", "metadata.KEY", "only jobs with this entry")] },
       ),
     },
     "/jobs/choices": {
@@ -102,10 +119,15 @@ export function openApiDocument(base: string, hasToken: boolean): object {
     "/jobs/{id}": {
       parameters: [id],
       get: operation("getJob", "Get a job", { 200: job("the job") }),
+      patch: operation("updateJob", "Change a job", { 200: job("changed") }, change()),
       delete: operation("deleteJob", "Cancel a job, or delete one that has ended. The keys of a published copy stay", {
         200: job("cancelled"),
         204: { description: "deleted" },
       }),
+    },
+    "/jobs/{id}/cancel": {
+      parameters: [id],
+      post: operation("cancelJob", "Cancel a job. One that has ended gets 409, and stays", { 200: job("cancelled") }),
     },
     "/jobs/{id}/retry": {
       parameters: [id, ...query(submitQuerySchema)],
@@ -134,6 +156,28 @@ export function openApiDocument(base: string, hasToken: boolean): object {
       }),
       patch: operation("appendUpload", "Send a piece; the last makes the job", { 204: { description: "stored" } }),
       delete: operation("deleteUpload", "Give an upload up", { 204: { description: "removed" } }),
+    },
+    "/upload-links": {
+      post: operation(
+        "createUploadLink",
+        "Let a browser send one file",
+        { 201: json("the link", jsonSchema(uploadLinkSchema, "output")) },
+        linkRequest(),
+      ),
+    },
+    "/upload-links/{id}/{signature}": {
+      parameters: [id, parameter("path", "signature", "as in the link's `url`")],
+      put: operation(
+        "putLinkedFile",
+        "Send the file",
+        { 202: json("the job's id", { type: "object" }) },
+        {
+          ...open,
+          parameters: [parameter("query", "name", "the file's name, unless the link has one")],
+          requestBody: { required: true, content: { "application/octet-stream": { schema: binary } } },
+        },
+      ),
+      post: operation("createLinkedUpload", "Send the file by tus", { 201: { description: "see Location" } }, open),
     },
     "/streams/{id}/{path}": {
       parameters: [id, parameter("path", "path", `A file of the package. ${signed}`)],

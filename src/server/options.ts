@@ -5,6 +5,7 @@ import { inGroup } from "../core/options/parsing/groups.ts";
 import { byteSize, callback, numeric, option, repeatable, time, timeOrNever } from "../core/options/parsing/values.ts";
 import { runOptions } from "../core/options/run.ts";
 import { s3EncryptionOptions, s3Options, transportOptions } from "../core/options/source.ts";
+import type { Authorize } from "./access/authorize.ts";
 
 const HOUR = 3600;
 const GIBIBYTE = 1024 ** 3;
@@ -71,7 +72,7 @@ export const serverOptions = {
       }),
       linkExpiry: option(timeOrNever(z.number().positive()).default(24 * HOUR), {
         flag: "--link-expiry <time>",
-        description: "how long signed addresses work, such as 365d, or never (default: 24h)",
+        description: "how long signed addresses and upload links work, such as 365d, or never (default: 24h)",
       }),
       allowHost: option(repeatable(allowedHost).default([]), {
         flag: "--allow-host <host>",
@@ -153,6 +154,9 @@ export const serverOptions = {
     ffmpeg: runOptions.ffmpeg,
     threads: runOptions.threads,
   }),
+  authorize: option(callback<Authorize>().optional(), {
+    description: "decides each action of a request that has neither the token nor a signature",
+  }),
   log: option(callback<(entry: LogEntry) => void>().optional(), { description: "gets each line of the log" }),
   resolveHost: option(callback<(hostname: string) => Promise<string[]>>().optional(), {
     description: "finds the addresses of an input or webhook host, in place of the system's resolver",
@@ -180,6 +184,11 @@ export const serverSchema = z
 /** `createApp` takes these options. They are the flags of `reelpack serve`, in camel case. */
 export type ServerOptions = z.input<typeof serverSchema>;
 export type ServerSettings = z.output<typeof serverSchema>;
+
+/** Tells whether anything is asked of a client. A server that asks nothing is open, and signs no address. */
+export function isGuarded({ token, authorize }: ServerSettings): boolean {
+  return Boolean(token ?? authorize);
+}
 
 /** Returns the name of a `NAME=VALUE` setting, such as a destination. */
 export function nameOf(entry: string): string {

@@ -5,6 +5,7 @@ import { removeFolder } from "../core/files/folders.ts";
 import { Signer } from "./access/signing.ts";
 import { Problem } from "./http/problem.ts";
 import { Intake } from "./intake/intake.ts";
+import { ResumableUploads } from "./intake/resumable.ts";
 import type { JobContext } from "./jobs/context.ts";
 import { JobStore } from "./jobs/job-store.ts";
 import { Scheduler } from "./jobs/scheduler.ts";
@@ -27,6 +28,7 @@ export class Service implements JobContext {
   readonly signer: Signer;
   readonly scheduler: Scheduler;
   readonly intake: Intake;
+  readonly uploads: ResumableUploads;
   readonly metrics = new Metrics();
   readonly ready: Promise<void>;
   readonly #stop = new AbortController();
@@ -44,6 +46,7 @@ export class Service implements JobContext {
     this.jobs = new JobStore(this.folder, this.keys, settings);
     this.scheduler = new Scheduler(this);
     this.intake = new Intake(this, this.scheduler);
+    this.uploads = new ResumableUploads(this, this.intake);
     this.ready = this.#start();
     // A caller need not await it: each request does, and fails with the cause in the log.
     this.ready.catch(() => {});

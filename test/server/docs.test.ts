@@ -1,19 +1,11 @@
-import { Hono } from "hono";
 import { expect, test } from "vitest";
-import { listen } from "../../src/server/http/listen.ts";
 import { runExamples } from "../support/docs.ts";
-
-async function freePort() {
-  const listener = await listen(new Hono(), "127.0.0.1", 0);
-  await listener.close();
-  return new URL(listener.url).port;
-}
+import { freePort } from "../support/server.ts";
 
 test("the examples of the server's page run", async () => {
   const replace = { 8080: await freePort() };
   const { outputs } = await runExamples("docs/server.md", { replace, env: { REELPACK_MIN_FREE_DISK: "0" } });
   expect(outputs[0]).toContain('"status":"done"');
-  expect(outputs[1]).toContain("status: 'ok'");
 });
 
 test("the examples of the preview's page run", async () => {

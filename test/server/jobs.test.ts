@@ -27,7 +27,8 @@ describe("a finished job", () => {
     expect((await fetch(job.dash)).headers.get("content-type")).toBe("application/dash+xml");
     expect((await fetch(job.poster)).headers.get("content-type")).toBe("image/jpeg");
     await eventually(
-      () => readdirSync(join(server.dataDir, "jobs", job.id)).join() === "checksums.json,job.json,package",
+      () =>
+        readdirSync(join(server.dataDir, "jobs", job.id)).join() === "analysis.json,checksums.json,job.json,package",
     );
   });
 
@@ -189,7 +190,6 @@ test("mounted under a prefix, it gives addresses with the prefix and leaves the 
   expect(job.hls).toContain("/video/api/streams/");
   expect(await framesAt(job.hls)).toBe(50);
   for (const path of ["", "/"]) expect(await (await server.call(path)).text()).toContain('<base href="/video/api/"');
-  const moved = await server.call("/web/player.js");
-  expect([moved.status, moved.url]).toEqual([200, `${server.url}/web/player/player.js`]);
+  expect((await server.call("/web/player/player.js")).status).toBe(200);
   expect(await (await fetch(listener.url)).text()).toBe("home");
 });

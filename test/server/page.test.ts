@@ -16,11 +16,13 @@ test("a dropped file is packaged as chosen and plays; its name stays text, and i
   expect(await page.locator("#uploads [role=alert]").textContent()).toContain("diary.mp4");
   await page.getByRole("button", { name: "Dismiss" }).click();
 
-  const name = "<b id=bold>a & b.mp4";
+  const name = '<b id=bold>a & "b".mp4';
   await page.getByLabel("360p").check();
   await page.getByLabel("Grayscale").check();
   await page.getByLabel("Encryption").selectOption("aes-128");
-  await dropFiles(page, { [name]: readFileSync(await colourClip()) });
+  await dropFiles(page, { [name]: readFileSync(await colourClip()), "C1M01.XML": "<Meta/>", "INDEX.BIN": "index" });
+  await page.getByText("Passed over C1M01.XML").waitFor();
+  await page.getByText("Passed over INDEX.BIN").waitFor();
   await playedPast(page, 0.5);
   await page.locator("#jobs .done").waitFor();
   const [job] = (await (await server.call("/jobs")).json()).jobs;
@@ -56,6 +58,10 @@ test("on a phone, by keyboard alone, one signs in, plays an earlier job and uplo
   await chooser.setFiles(await colourClip());
   await page.getByRole("heading", { name: "colour.mp4" }).waitFor();
   await playedPast(page, 0.5);
+
+  await page.getByRole("button", { name: "Sign out" }).press("Enter");
+  await page.locator("#token").waitFor();
+  expect(await page.evaluate(() => Object.values(sessionStorage))).not.toContain("sesame");
 });
 
 test("the browser is handed no encrypted media before its key, however slow that is", async () => {
@@ -90,6 +96,7 @@ test("playback starts, and a far seek shows the right frame, while the job is st
   const job = await server.job(id);
   expect(job.status).toBe("running");
   expect((await fetch(job.hls)).headers.get("cache-control")).toBe("no-store");
+  page.once("dialog", (dialog) => dialog.accept());
   await page.getByRole("button", { name: "Cancel clip.mp4" }).click();
   await page.locator("#jobs .cancelled").waitFor();
 });

@@ -1,11 +1,12 @@
-import { rmSync, writeFileSync } from "node:fs";
+import { cpSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, expect, test } from "vitest";
+import { afterAll, expect, onTestFinished, test } from "vitest";
 import { launchBrowser } from "../support/browser/browser.ts";
 import { play, serveFolder } from "../support/browser/players.ts";
 import { openPage, playedPast } from "../support/browser/web-page.ts";
+import { ROOT } from "../support/cli.ts";
 import { scratch } from "../support/scratch.ts";
-import { otherServer, QUICK, testServer } from "../support/server.ts";
+import { eventually, otherServer, QUICK, testServer } from "../support/server.ts";
 
 const browser = await launchBrowser();
 afterAll(() => browser.close());
@@ -21,10 +22,9 @@ test.each(["cenc", "cbcs"])(
     const server = await testServer({ token: "t" });
     const job = await server.packaged({ options: { ...QUICK, encryption: scheme } });
     expect(await (await fetch(job.dash)).text()).toContain(`>${job.license}<`);
-    const { "hls.js": settings, "hls.js pLoader": loader } = job.playerSettings;
-    await expectToPlay("hls.js", job.hls, loader ? `{ ...${JSON.stringify(settings)}, pLoader: ${loader} }` : settings);
+    await expectToPlay("hls.js", job.hls, job.playerSettings["hls.js"]);
     await expectToPlay("dash.js", job.dash, job.playerSettings["dash.js"]);
-    await expectToPlay("shaka", job.hls);
+    await expectToPlay("shaka", job.hls, job.playerSettings.shaka);
   },
 );
 
@@ -48,7 +48,7 @@ test("a job is retried and deleted on the page, and its cbcs copy then plays wit
   await page.locator("#jobs .done").waitFor();
   await playedPast(page, 0.3);
   expect(await page.getByRole("button", { name: "Retry" }).isVisible()).toBe(false);
-  const stated = await page.getByRole("textbox", { name: "hls.js" }).inputValue();
+  const stated = await page.getByRole("textbox", { name: "hls.js" }).first().inputValue();
 
   let question = "";
   page.once("dialog", (dialog) => {
@@ -62,8 +62,36 @@ test("a job is retried and deleted on the page, and its cbcs copy then plays wit
   const site = await serveFolder(folder);
   try {
     await expectToPlay("hls.js", `${site.url}${id}/master.m3u8`, stated.slice("new Hls(".length, -1));
-    await expectToPlay("shaka", `${site.url}${id}/master.m3u8`);
+    await expectToPlay("shaka", `${site.url}${id}/manifest.mpd`);
   } finally {
     await site.close();
   }
 });
+
+test.each(["aes-128", "cbcs"])(
+  "the page's examples play a signed %s job's files on another site",
+  async (encryption) => {
+    const server = await testServer({ token: "t" });
+    const job = await server.packaged({ options: { ...QUICK, encryption } });
+    const page = await openPage(browser, server.url, { token: "t" });
+    await page.locator(".job").click();
+    expect(await page.locator("#copy-keys").textContent()).toContain("must send the key token");
+    const folder = scratch();
+    cpSync(join(server.dataDir, "jobs", job.id, "package"), folder, { recursive: true });
+    writeFileSync(join(folder, "index.html"), "<video muted autoplay></video>");
+    const site = await serveFolder(folder);
+    onTestFinished(site.close);
+
+    const scripts = { "hls.js": "hls.js/dist/hls.min.js", "dash.js": "dashjs/dist/modern/umd/dash.all.min.js" };
+    for (const player of job.dash ? ["hls.js", "dash.js"] : ["hls.js"]) {
+      const visitor = await browser.newPage();
+      await visitor.goto(`${site.url}index.html`);
+      await visitor.addScriptTag({ path: join(ROOT, "node_modules", scripts[player]) });
+      await visitor.addScriptTag({
+        content: await page.locator("#copy-keys").getByRole("textbox", { name: player }).inputValue(),
+      });
+      await eventually(() => visitor.locator("video").evaluate((video) => video.currentTime > 0.3));
+      await visitor.close();
+    }
+  },
+);

@@ -31,12 +31,12 @@ describe("a refusal says why, and leaves nothing on disk", () => {
 
   test("for an upload that is too large, whether or not it says so first", async () => {
     const large = new Blob([Buffer.alloc(3 << 20)]);
-    await refused(send(large, "video/mp4"), 413, /1048576 bytes/);
-    await refused(send(large.stream(), "video/mp4"), 413, /1048576 bytes/);
+    await refused(send(large, "video/mp4"), 413, /1 MiB/);
+    await refused(send(large.stream(), "video/mp4"), 413, /1 MiB/);
     const form = new FormData();
     form.append("file", large);
     const encoded = new Response(form);
-    await refused(send(encoded.body, encoded.headers.get("content-type")), 413, /1048576 bytes/);
+    await refused(send(encoded.body, encoded.headers.get("content-type")), 413, /1 MiB/);
   });
 
   test.each([
@@ -70,7 +70,7 @@ describe("a refusal says why, and leaves nothing on disk", () => {
     await refused(send("{", "application/json"), 400, /not valid JSON/);
     await refused(send("{}", "application/json"), 400, /Send either/);
     await refused(send("null", "application/json"), 422, /expected object/);
-    await refused(send(" ".repeat(70_000), "application/json"), 413, /65536/);
+    await refused(send(" ".repeat(70_000), "application/json"), 413, /64 KiB/);
   });
 
   test("in the same words for JSON saved with a byte-order mark or in UTF-16", async () => {

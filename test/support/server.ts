@@ -22,6 +22,12 @@ export async function eventually(check) {
   throw new Error(`Never came true: ${check}`);
 }
 
+export async function freePort() {
+  const listener = await listen({ fetch: () => new Response() }, "127.0.0.1", 0);
+  await listener.close();
+  return new URL(listener.url).port;
+}
+
 export function clientOf(url, token) {
   const call = (path, { headers, ...init } = {}) =>
     fetch(url + path, { ...init, headers: { ...(token && { authorization: `Bearer ${token}` }), ...headers } });
@@ -43,6 +49,8 @@ export function clientOf(url, token) {
         headers: { "content-type": "application/json" },
         body: JSON.stringify(json),
       }),
+    patch: (id, body) =>
+      call(`/jobs/${id}`, { method: "PATCH", body: body instanceof FormData ? body : JSON.stringify(body) }),
     packaged: async (fields) => (await upload({ ...fields, query: "?wait=true" })).json(),
     finished: (id) => eventually(() => job(id).then((now) => now.endedAt && now)),
   };

@@ -10,6 +10,13 @@ import type { ServerSettings } from "../options.ts";
 /** These settings limit the hosts that a request can make the server connect to. */
 export type OutboundRules = Pick<ServerSettings, "allowHost" | "allowPrivate" | "resolveHost">;
 
+/** The message names only the address that the client gave. */
+export class OutboundRefusal extends ReelpackError {
+  constructor(message: string) {
+    super("access-denied", message);
+  }
+}
+
 export function isAllowedHost(url: URL, patterns: readonly string[]): boolean {
   if (url.protocol !== "http:" && url.protocol !== "https:") return false;
   const port = portOf(url);
@@ -38,14 +45,14 @@ export function isAllowedAddress(text: string, privateRanges: readonly string[])
 export async function allowedAddresses(url: URL, rules: OutboundRules): Promise<string[]> {
   if (!isAllowedHost(url, rules.allowHost)) {
     const message = `The server may not reach ${url.protocol}//${url.host}. Its operator can allow it with --allow-host.`;
-    throw new ReelpackError("access-denied", message);
+    throw new OutboundRefusal(message);
   }
   const hostname = hostOf(url);
   const addresses = isIP(hostname) ? [hostname] : await (rules.resolveHost ?? systemAddresses)(hostname);
   const allowed = addresses.filter((address) => isAllowedAddress(address, rules.allowPrivate));
   if (allowed.length > 0) return allowed;
   const message = `${url.hostname} is a private or link-local address. The operator can allow it with --allow-private.`;
-  throw new ReelpackError("access-denied", message);
+  throw new OutboundRefusal(message);
 }
 
 async function systemAddresses(hostname: string): Promise<string[]> {

@@ -1,12 +1,17 @@
 import { createHash, createHmac, timingSafeEqual } from "node:crypto";
-import type { ServerSettings } from "../options.ts";
+import type { Context } from "hono";
+import { isGuarded, type ServerSettings } from "../options.ts";
 import type { DataFolder } from "../store/data-folder.ts";
 
 /** Each use is signed separately, because a job's events and its archive tell more than a viewer should know. */
-export type Scope = "play" | "events" | "archive" | "keys";
+export type Scope = "play" | "events" | "archive" | "keys" | "upload";
 
 /** This expiry, the last second of the year 9999, stands for none. */
 export const NEVER = 253_402_300_799;
+
+export function bearerOf(c: Context): string {
+  return /^bearer +(.*)$/i.exec(c.req.header("authorization") ?? "")?.[1] ?? "";
+}
 
 /** Compares in constant time, whatever the lengths. */
 export function sameSecret(given: string, expected: string): boolean {
@@ -32,10 +37,10 @@ export class Signer {
     return Math.min(NEVER, Math.ceil((Date.now() / 1000 + linkExpiry) / step) * step);
   }
 
-  /** Returns undefined on a server without a token. */
+  /** Returns undefined on an open server, where only an upload link needs a signature. */
   sign(scope: Scope, id: string, expiry: number): string | undefined {
-    const { token } = this.#settings;
-    if (!token) return undefined;
+    const { token = "" } = this.#settings;
+    if (!isGuarded(this.#settings) && scope !== "upload") return undefined;
     // The token is in the key, so a new one revokes every address. The secret prevents offline guessing of it.
     const mac = createHmac("sha256", this.#folder.secret + token).update(`${scope} ${id} ${expiry}`);
     return `${expiry}.${mac.digest("hex").slice(0, 32)}`;

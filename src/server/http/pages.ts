@@ -1,9 +1,9 @@
 import { extname } from "node:path";
 import type { Hono } from "hono";
 import { readAsset } from "../../core/assets.ts";
-import { type PlayerSource, playerPage, playerScript, playerStyles } from "../../pipelines/player/page.ts";
-import { notFound } from "./problem.ts";
-import { bytesContent, send } from "./send-file.ts";
+import { noticePage, type PlayerSource, playerPage, playerScript, playerStyles } from "../../pipelines/player/page.ts";
+import { notFound, type Problem } from "./problem.ts";
+import { bytesContent, send, UNCACHED } from "./send-file.ts";
 
 const TYPES: Record<string, string> = { ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml" };
 const PLAYER_FILES = new Map([
@@ -28,21 +28,27 @@ export async function sendPage(request: Request, name: string, prefix = ""): Pro
 }
 
 /** Sends a page that holds only the player, which any site may put in a frame. */
-export async function sendPlayerPage(
-  request: Request,
-  source: PlayerSource & { title: string },
-  prefix = "",
-): Promise<Response> {
-  return sendHtml(request, await playerPage(source.title, source, `${prefix}/web/`), POLICY);
+export async function sendPlayerPage(request: Request, source: PlayerSource, prefix = ""): Promise<Response> {
+  return sendHtml(request, await playerPage(source.title, source, `${prefix}/web/`));
 }
 
-function sendHtml(request: Request, html: string, policy: string): Response {
-  return send(request, bytesContent(html), {
+/** Answers a viewer with a page in the player's place, and the problem's status. */
+export async function sendNotice(text: string, { status, headers }: Problem, prefix: string): Promise<Response> {
+  const html = await noticePage(text, `${prefix}/web/`);
+  return new Response(html, { status, headers: { ...headers, ...htmlHeaders(POLICY), ...UNCACHED } });
+}
+
+export function sendHtml(request: Request, html: string, policy = POLICY): Response {
+  return send(request, bytesContent(html), htmlHeaders(policy));
+}
+
+function htmlHeaders(policy: string): Record<string, string> {
+  return {
     "content-type": "text/html; charset=utf-8",
     "cache-control": "no-cache",
     "content-security-policy": policy,
     "referrer-policy": "same-origin",
-  });
+  };
 }
 
 export function addAssetRoutes(app: Hono): void {

@@ -1,5 +1,6 @@
 import { STATUS_CODES } from "node:http";
-import { type ErrorCode, ReelpackError, systemCode } from "../../core/errors.ts";
+import { type ErrorCode, systemCode } from "../../core/errors.ts";
+import { isShown } from "../jobs/client-message.ts";
 
 /** This error is sent to the client as RFC 9457 problem details. */
 export class Problem extends Error {
@@ -23,17 +24,7 @@ export class Problem extends Error {
   }
 }
 
-const CLIENT_FAULTS: Partial<Record<ErrorCode, number>> = {
-  "invalid-options": 422,
-  "input-unreadable": 422,
-  "input-empty": 422,
-  "input-not-media": 415,
-  "input-damaged": 422,
-  "invalid-subtitles": 422,
-  "limit-exceeded": 422,
-  unsupported: 422,
-  "access-denied": 403,
-};
+const STATUSES: Partial<Record<ErrorCode, number>> = { "input-not-media": 415, "access-denied": 403 };
 
 export function notFound(what: string): Problem {
   return new Problem(404, "not-found", `There is no such ${what}.`);
@@ -54,7 +45,6 @@ export function diskFull(): Problem {
 export function asProblem(error: unknown): Problem {
   if (error instanceof Problem) return error;
   if (["ENOSPC", "EDQUOT", "disk-full"].includes(systemCode(error) ?? "")) return diskFull();
-  const status = error instanceof ReelpackError ? CLIENT_FAULTS[error.code] : undefined;
-  if (error instanceof ReelpackError && status) return new Problem(status, error.code, error.message);
+  if (isShown(error)) return new Problem(STATUSES[error.code] ?? 422, error.code, error.message);
   return new Problem(500, "internal", "The server failed. Its log has the cause.");
 }

@@ -45,7 +45,7 @@ export async function fileContent(folder: string, path: string): Promise<Content
     return {
       size: stats.size,
       etag: `"${stats.size.toString(36)}-${Math.round(stats.mtimeMs * 1000).toString(36)}"`,
-      body: (start, end) => blocksOf(file, start, end),
+      body: (start, end) => blocksOf((offset, length) => readRange(file, offset, length), start, end),
       bytes: () => readFile(file),
     };
   } catch {
@@ -54,10 +54,15 @@ export async function fileContent(folder: string, path: string): Promise<Content
 }
 
 /** Opens the file for each block, so that a viewer who stalls or leaves keeps no file open. */
-function blocksOf(file: string, start: number, end: number): ReadableStream<Uint8Array> {
+export function blocksOf(
+  read: (offset: number, length: number) => Promise<Uint8Array>,
+  start: number,
+  end: number,
+  blockBytes = BLOCK_BYTES,
+): ReadableStream<Uint8Array> {
   let position = start;
   const pull = async (controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> => {
-    const block = await readRange(file, position, Math.min(BLOCK_BYTES, end - position));
+    const block = await read(position, Math.min(blockBytes, end - position));
     position += block.length;
     controller.enqueue(block);
     if (position >= end || block.length === 0) controller.close();

@@ -1,10 +1,10 @@
 import type { PlayablePackage } from "../../index.ts";
 import { CACHE_CONTROL, cacheControlOf, contentTypeOf } from "../../storage/content-type.ts";
 import { notFound } from "./problem.ts";
-import { bytesContent, fileContent, safePath, send, sendCompressed } from "./send-file.ts";
+import { bytesContent, type Content, safePath, send, sendCompressed } from "./send-file.ts";
 
 export interface ServedPackage {
-  folder: string;
+  contentAt(path: string): Promise<Content | undefined>;
   /** This is set while the job runs. */
   playable?: PlayablePackage;
   /** Keeps shared caches from serving a file after its signature has expired. */
@@ -19,7 +19,7 @@ export async function sendPackageFile(request: Request, served: ServedPackage, e
   if (!path) throw notFound("file");
   // A read fails if the job ends meanwhile. The file is then in the folder, if it exists at all.
   const provisional = await playable?.read(path, request.signal).catch(() => undefined);
-  let content = provisional ? bytesContent(provisional) : await fileContent(served.folder, path);
+  let content = provisional ? bytesContent(provisional) : await served.contentAt(path);
   if (!content) throw notFound("file");
   const isManifest = /\.(m3u8|mpd)$/i.test(path);
   if (served.rewrite && isManifest) content = bytesContent(await served.rewrite(String(await content.bytes())));

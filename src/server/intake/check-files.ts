@@ -1,37 +1,57 @@
 import { ReelpackError } from "../../core/errors.ts";
+import { NamedFile } from "../../core/files/named-file.ts";
 import { labelsFromFileName } from "../../core/text/track-labels.ts";
-import { type Media, probe } from "../../index.ts";
+import type { Media } from "../../ffmpeg/probe/media.ts";
+import { probe } from "../../ffmpeg/probe/probe.ts";
 import { readSubtitleFile } from "../../media/subtitles/read-file.ts";
+import { durationText } from "../http/sizes.ts";
 import type { JobContext } from "../jobs/context.ts";
 import { inputFileName, type JobRequest, trackFileName } from "../jobs/job.ts";
 
-/** Refuses a request whose files cannot be packaged, while its client is still there to be told. */
-export async function checkUploadedFiles(
+// These refuse files that cannot be packaged, while their client is still there to be told.
+
+export async function checkUploadedInput(
   id: string,
-  { name, input, tracks = [] }: JobRequest,
+  { name, tracks = [] }: JobRequest,
   context: JobContext,
+  signal: AbortSignal,
 ): Promise<void> {
-  if (input === undefined) await checkMedia(context.folder.upload(id, inputFileName(name)), name, context);
-  for (const [index, track] of tracks.entries()) {
-    const path = context.folder.upload(id, trackFileName(track.name, index));
-    if (track.kind === "subtitle") {
+  const { video } = await checkMedia(
+    new NamedFile(context.folder.upload(id, inputFileName(name)), name),
+    context,
+    signal,
+  );
+  if (!video[0]?.isStill || tracks.some(({ kind }) => kind === "audio")) return;
+  throw new ReelpackError("unsupported", `${name} is a still picture, not a video. Send it with an audio file.`);
+}
+
+export async function checkUploadedTracks(
+  id: string,
+  { tracks = [], options }: Pick<JobRequest, "tracks" | "options">,
+  context: JobContext,
+  signal: AbortSignal,
+): Promise<void> {
+  const encoding = typeof options.subtitleEncoding === "string" ? options.subtitleEncoding : undefined;
+  for (const [index, { kind, name }] of tracks.entries()) {
+    const path = context.folder.upload(id, trackFileName(name, index));
+    if (kind === "subtitle") {
       // The job reads the file again, and reports its warnings.
-      const { language } = labelsFromFileName(track.name);
-      await readSubtitleFile(path, { name: track.name, language, onWarning: () => {} });
-    } else if ((await checkMedia(path, track.name, context)).audio.length === 0) {
-      throw new ReelpackError("unsupported", `${track.name} has no audio, so it cannot be an audio track.`);
+      await readSubtitleFile(path, {
+        name,
+        encoding,
+        language: labelsFromFileName(name).language,
+        onWarning: () => {},
+      });
+    } else if ((await checkMedia(new NamedFile(path, name), context, signal)).audio.length === 0) {
+      throw new ReelpackError("unsupported", `${name} has no audio, so it cannot be an audio track.`);
     }
   }
 }
 
-async function checkMedia(path: string, name: string, { settings, stopping }: JobContext): Promise<Media> {
+async function checkMedia(file: NamedFile, { settings }: JobContext, signal: AbortSignal): Promise<Media> {
   const { ffmpeg, maxDuration } = settings;
-  const media = await probe(path, { ffmpeg, signal: stopping }).catch((error: unknown) => {
-    stopping.throwIfAborted();
-    throw error instanceof ReelpackError ? new ReelpackError(error.code, error.message.split(path).join(name)) : error;
-  });
-  const { durationSeconds } = media;
-  if (durationSeconds <= maxDuration) return media;
-  const message = `${name} lasts ${Math.ceil(durationSeconds)} s, and the limit is ${maxDuration} s (--max-duration).`;
+  const media = await probe(file, { ffmpeg, signal, mediaInfo: false }).finally(() => signal.throwIfAborted());
+  if (media.durationSeconds <= maxDuration) return media;
+  const message = `${file.name} lasts ${durationText(media.durationSeconds)}, and the limit is ${durationText(maxDuration)}. Send a shorter one.`;
   throw new ReelpackError("limit-exceeded", message);
 }

@@ -1,15 +1,17 @@
+import { createHash } from "node:crypto";
 import { open } from "node:fs/promises";
 import PQueue from "p-queue";
 import { syncFile } from "../../core/files/durable-write.ts";
 import { type Checksum, EMPTY_CHECKSUM, extendChecksum } from "../../core/files/file-checksum.ts";
 import { removeFolder } from "../../core/files/folders.ts";
 import { diskFull, Problem } from "../http/problem.ts";
+import { sizeText } from "../http/sizes.ts";
 import type { JobContext } from "../jobs/context.ts";
 import type { Job, JobRecord, JobRequest } from "../jobs/job.ts";
 import { checkJobOptions } from "../jobs/run-job.ts";
 import type { Scheduler } from "../jobs/scheduler.ts";
 import { log } from "../options.ts";
-import { checkUploadedFiles } from "./check-files.ts";
+import { checkUploadedInput, checkUploadedTracks } from "./check-files.ts";
 
 const DISK_CHECK_BYTES = 16 * 1024 ** 2;
 
@@ -19,7 +21,22 @@ export interface Submission {
   jobRequest: JobRequest;
   uploadChecksum?: Checksum;
   uploadMetadata?: string;
+  uploadAttempt?: string;
   idempotency?: JobRecord["idempotency"];
+}
+
+/** The hash of a request's `Idempotency-Key`. Users whom `authorize` stamps differently have their own keys. */
+export function idempotencyKey(request: Request, stamp: Record<string, string>): string | undefined {
+  const key = request.headers.get("idempotency-key");
+  return key
+    ? createHash("sha256")
+        .update([key, ...Object.entries(stamp).flat()].join("\n"))
+        .digest("hex")
+    : undefined;
+}
+
+export function keyReused(): Problem {
+  return new Problem(422, "idempotency-key-reused", "That Idempotency-Key came with another request. Use a new one.");
 }
 
 /** Checks submissions against the server's limits, and turns them into jobs. */
@@ -51,10 +68,16 @@ export class Intake {
     throw new Problem(429, "queue-full", detail, { "retry-after": "30" });
   }
 
-  checkSize(bytes: number): void {
+  /** The limit is on a job's files together. */
+  checkSize(bytes: number, { tracks = [] }: Pick<JobRequest, "tracks"> = {}): void {
     const { maxUpload } = this.#context.settings;
-    if (bytes <= maxUpload) return;
-    throw new Problem(413, "too-large", `An upload may have ${maxUpload} bytes at most (--max-upload).`);
+    if (tracks.reduce((total, { checksum }) => total + checksum.bytes, bytes) <= maxUpload) return;
+    throw new Problem(413, "too-large", `An upload may have ${sizeText(maxUpload)} at most. Send a smaller file.`);
+  }
+
+  checkTracks(id: string, jobRequest: Pick<JobRequest, "tracks" | "options">, signal: AbortSignal): Promise<void> {
+    if (!jobRequest.tracks?.length) return Promise.resolve();
+    return this.#probes.add(() => checkUploadedTracks(id, jobRequest, this.#context, signal));
   }
 
   async checkDisk(comingBytes: number): Promise<void> {
@@ -105,12 +128,13 @@ export class Intake {
   }
 
   /** Returns the new job, or the earlier one with the same idempotency key. */
-  async accept(submission: Submission): Promise<Job> {
+  async accept(submission: Submission, signal: AbortSignal): Promise<Job> {
     const { id, jobRequest, idempotency } = submission;
     await checkJobOptions(id, jobRequest, this.#context);
-    if (!this.withKey(idempotency?.key))
-      await this.#probes.add(() => checkUploadedFiles(id, jobRequest, this.#context));
-    return this.#additions.add(() => this.#add(submission));
+    if (jobRequest.input === undefined && !this.withKey(idempotency?.key)) {
+      await this.#probes.add(() => checkUploadedInput(id, jobRequest, this.#context, signal));
+    }
+    return this.#additions.add(() => this.#add(submission, signal));
   }
 
   /** Queues a failed job again, under its own id. */
@@ -125,21 +149,16 @@ export class Intake {
     });
   }
 
-  async #add({ id, jobRequest, uploadChecksum, uploadMetadata, idempotency }: Submission): Promise<Job> {
-    const { jobs, folder, settings, stopping } = this.#context;
-    stopping.throwIfAborted();
+  async #add({ jobRequest, ...submission }: Submission, signal: AbortSignal): Promise<Job> {
+    const { jobs, folder, settings } = this.#context;
+    const { id, uploadChecksum, idempotency } = submission;
+    signal.throwIfAborted();
     const earlier = this.withKey(idempotency?.key);
-    if (earlier && earlier.record.idempotency?.fingerprint !== idempotency?.fingerprint) {
-      throw new Problem(
-        422,
-        "idempotency-key-reused",
-        "That Idempotency-Key came with another request. Use a new one.",
-      );
-    }
+    if (earlier && earlier.record.idempotency?.fingerprint !== idempotency?.fingerprint) throw keyReused();
     if (earlier) return removeFolder(folder.upload(id)).then(() => earlier);
     this.checkQueue();
     const uploadBytes = uploadChecksum?.bytes;
-    const job = await jobs.add({ ...jobRequest, id, uploadBytes, uploadChecksum, uploadMetadata, idempotency });
+    const job = await jobs.add({ ...jobRequest, ...submission, uploadBytes });
     log(settings, "info", "job accepted", { job: id, name: jobRequest.name, uploadBytes });
     this.#scheduler.startQueued();
     return job;

@@ -6,10 +6,14 @@ import { TRACK_KINDS } from "../jobs/job.ts";
 import { fieldTooLarge, MOST_FIELD_BYTES } from "./request-body.ts";
 
 const MOST_PARTS = 96;
-const FILE_PARTS = ["file", ...TRACK_KINDS];
+const FILE_PARTS = ["file", "poster", ...TRACK_KINDS];
 
 /** `name` is the file's name, and `part` that of its form field. */
-type SaveFile = (pieces: AsyncIterable<Uint8Array>, name: string, part: string) => Promise<void>;
+export type SaveFile = (pieces: AsyncIterable<Uint8Array>, name: string, part: string) => Promise<void>;
+
+export function isForm(request: Request): boolean {
+  return /^multipart\/form-data/i.test(request.headers.get("content-type") ?? "");
+}
 
 /** Streams each file to `save`, one after another, and returns the other fields, wherever they are. */
 export async function readForm(
@@ -33,7 +37,7 @@ export async function readForm(
     stream.on("error", () => {});
     stop.signal.addEventListener("abort", () => stream.destroy());
     saving = saving
-      .then(() => (stop.signal.aborted ? undefined : save(stream, name ?? "", part)))
+      .then(() => (stop.signal.aborted ? undefined : save(stream, unescaped(name ?? ""), part)))
       .catch((error: unknown) => fail(stream.errored === error ? malformed() : error));
   });
   form.on("partsLimit", () => fail(new Problem(400, "invalid-form", `A form may have ${MOST_PARTS} parts at most.`)));
@@ -44,6 +48,11 @@ export async function readForm(
   if (stop.signal.aborted) form.destroy();
   stop.signal.throwIfAborted();
   return Object.fromEntries(fields);
+}
+
+/** Browsers and curl escape these three in a file's name, and nothing else (HTML §4.10.22.8). */
+function unescaped(name: string): string {
+  return name.replace(/%(22|0D|0A)/g, (code) => decodeURIComponent(code));
 }
 
 function parserFor(contentType: string) {

@@ -3,6 +3,7 @@ import { untilAborted } from "../../core/concurrency/until-aborted.ts";
 import { messageOf } from "../../core/errors.ts";
 import { decodeText } from "../../core/text/read-text.ts";
 import { Problem } from "../http/problem.ts";
+import { sizeText } from "../http/sizes.ts";
 
 export const MOST_FIELD_BYTES = 64 * 1024;
 const STALL_SECONDS = 120;
@@ -34,14 +35,16 @@ export async function* bodyOf(request: Request, signal: AbortSignal): AsyncGener
   }
 }
 
-export async function readJson(pieces: AsyncIterable<Uint8Array>): Promise<unknown> {
+/** An empty body gives `otherwise`, if there is one. */
+export async function readJson(pieces: AsyncIterable<Uint8Array>, otherwise?: object): Promise<unknown> {
   const bytes = await readAtMost(pieces, MOST_FIELD_BYTES);
   if (!bytes) throw fieldTooLarge();
+  if (bytes.length === 0 && otherwise) return otherwise;
   return parseJson(await decodeText(bytes, "the body", {}), "The body");
 }
 
 export function fieldTooLarge(): Problem {
-  const detail = `JSON or a field may have ${MOST_FIELD_BYTES} bytes at most. Send media as the form field "file".`;
+  const detail = `JSON or a field may have ${sizeText(MOST_FIELD_BYTES)} at most. Send media as the form field "file".`;
   return new Problem(413, "too-large", detail);
 }
 

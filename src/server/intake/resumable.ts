@@ -1,155 +1,200 @@
-import { randomUUID } from "node:crypto";
-import { mkdir, stat, writeFile } from "node:fs/promises";
+import { createHash, randomUUID } from "node:crypto";
+import { mkdir } from "node:fs/promises";
 import { dirname } from "node:path";
-import { z } from "zod";
-import { systemCode } from "../../core/errors.ts";
 import { syncFolder } from "../../core/files/durable-write.ts";
-import { type Checksum, checksumSchema, fileChecksum } from "../../core/files/file-checksum.ts";
 import { removeFolder } from "../../core/files/folders.ts";
-import { asProblem, notFound, Problem, STORED_FILE_DAMAGED } from "../http/problem.ts";
-import { inputFileName, type JobRequest, jobRequestSchema } from "../jobs/job.ts";
+import { asProblem, notFound, Problem } from "../http/problem.ts";
+import type { JobContext } from "../jobs/context.ts";
+import type { JobRequest, UploadedTrack } from "../jobs/job.ts";
 import { checkJobOptions } from "../jobs/run-job.ts";
-import type { Service } from "../service.ts";
-import { ID_PATTERN } from "../store/data-folder.ts";
-import { DamagedFile, readStored, writeStored } from "../store/stored.ts";
+import { type Intake, keyReused } from "./intake.ts";
+import { plainName } from "./job-request.ts";
 import { bodyOf } from "./request-body.ts";
+import { type Upload, UploadFiles } from "./upload-files.ts";
 
-const uploadSchema = z.object({
-  version: z.literal(1),
-  order: jobRequestSchema,
-  length: z.number().optional(),
-  /** This is the `Upload-Metadata` header, as it was sent. */
-  metadata: z.string().optional(),
-  /** This covers the bytes that had arrived when the last request ended. */
-  received: checksumSchema.optional(),
-});
-type Upload = z.output<typeof uploadSchema>;
-
-export interface UploadState {
+/** A request through a link also names the attempt that it belongs to. */
+export interface UploadAddress {
   id: string;
+  attempt?: string;
+}
+
+export interface UploadState extends UploadAddress {
   offset: number;
   /** The length is absent until the client has stated it. */
   length?: number;
   metadata?: string;
 }
 
-/** Stores uploads that come in pieces. The offset is the file's size, so a crash cannot make the two differ. */
+interface Creation {
+  /** The hash of the request's `Idempotency-Key`. */
+  key?: string;
+  /** Saves the tracks that come with the request in the new upload's folder. */
+  tracksOf?(id: string): Promise<UploadedTrack[]>;
+}
+
+/** Takes uploads that come in pieces, and makes each a job when it is whole. */
 export class ResumableUploads {
-  readonly #service: Service;
+  readonly #context: JobContext;
+  readonly #intake: Intake;
+  readonly #files: UploadFiles;
   readonly #holders = new Map<string, { interrupt: AbortController; released: Promise<unknown> }>();
 
-  constructor(service: Service) {
-    this.#service = service;
+  constructor(context: JobContext, intake: Intake) {
+    this.#context = context;
+    this.#intake = intake;
+    this.#files = new UploadFiles(context.folder);
   }
 
-  async create(jobRequest: JobRequest, length: number | undefined, metadata?: string): Promise<UploadState> {
-    const { intake, folder } = this.#service;
+  /** Refuses all that can be refused before the first byte. */
+  async create(given: Omit<Upload, "version">, { key, tracksOf }: Creation = {}): Promise<UploadState> {
+    const { folder } = this.#context;
+    const { order, length, link } = given;
     const id = randomUUID();
-    await checkJobOptions(id, jobRequest, this.#service);
-    intake.checkQueue();
-    intake.checkSize(length ?? 0);
-    await intake.checkDisk(length ?? 0);
-    return this.#exclusively(id, async () => {
+    const fingerprint = createHash("sha256")
+      .update(JSON.stringify([{ ...order, base: undefined }, length]))
+      .digest("hex");
+    const earlier = key && (await this.#withKey(key));
+    if (earlier) return earlier.fingerprint === fingerprint ? this.state(earlier) : Promise.reject(keyReused());
+    await checkJobOptions(id, order, this.#context);
+    if (!link) await this.#checkRoom(length);
+    return this.#exclusively(id, async (signal) => {
       await mkdir(folder.upload(id));
-      await writeFile(folder.upload(id, inputFileName(jobRequest.name)), "", { mode: 0o600 });
-      await this.#save(id, { version: 1, order: jobRequest, length, metadata });
+      try {
+        const tracks = await tracksOf?.(id);
+        if (tracks?.length) order.tracks = tracks;
+        this.#intake.checkSize(length ?? 0, order);
+        await this.#intake.checkTracks(id, order, signal);
+        await this.#files.start(id, { ...given, version: 1, idempotency: key ? { key, fingerprint } : undefined });
+      } catch (error) {
+        await removeFolder(folder.upload(id));
+        throw error;
+      }
       await syncFolder(dirname(folder.upload(id)));
       return { id, offset: 0, length };
     });
   }
 
-  /** A client that is told that its upload is complete sends nothing more, so this also creates the job. */
-  state(id: string): Promise<UploadState> {
+  /** Starts a link's upload, and drops what an earlier attempt has sent. */
+  begin(id: string, { name, length }: { name?: string; length?: number }): Promise<UploadState> {
     return this.#exclusively(id, async () => {
-      const { upload, ...state } = await this.#find(id);
-      if (upload) await this.#acceptIfWhole(state, upload);
+      const { upload } = await this.#find({ id });
+      if (!upload?.link) throw new Problem(410, "link-used", "This link has taken its file. Ask for a new one.");
+      await this.#checkRoom(length);
+      const order = upload.link.isNamed ? upload.order : { ...upload.order, name: plainName(name ?? "") };
+      const attempt = randomUUID().slice(0, 8);
+      await this.#files.start(id, { ...upload, order, length, link: { ...upload.link, attempt } }, upload);
+      return { id, attempt, offset: 0, length };
+    });
+  }
+
+  /** What was asked of an upload, or of the job that it has become. */
+  async orderOf(id: string): Promise<JobRequest> {
+    const { jobs } = this.#context;
+    const stored = jobs.get(id) ? undefined : await this.#files.read(id);
+    const order = stored?.upload.order ?? jobs.get(id)?.record;
+    if (!order) throw notFound("upload");
+    return order;
+  }
+
+  /** A client that is told that its upload is complete sends nothing more, so this also creates the job. */
+  state(address: UploadAddress): Promise<UploadState> {
+    return this.#exclusively(address.id, async (signal) => {
+      const { upload, ...state } = await this.#find(address);
+      if (upload) await this.#acceptIfWhole(state, upload, signal);
       return state;
     });
   }
 
-  append({ id, offset, length: stated }: UploadState, request: Request): Promise<UploadState> {
-    const { intake, folder } = this.#service;
+  /** With `isLast`, an upload of no stated length ends with this request's body. */
+  append(piece: UploadState, request: Request, { isLast = false } = {}): Promise<UploadState> {
+    const { id, offset } = piece;
     return this.#exclusively(id, async (signal) => {
-      const { upload, ...found } = await this.#find(id);
+      const { upload, ...found } = await this.#find(piece);
       if (offset !== found.offset) throw new Problem(409, "wrong-offset", `The upload is at byte ${found.offset}.`);
       if (!upload) return found;
-      const length = found.length ?? stated;
-      if (length !== found.length) {
-        intake.checkSize(length ?? 0);
-        await this.#save(id, { ...upload, length });
+      const stated = found.length ?? piece.length;
+      if (stated !== found.length) {
+        this.#intake.checkSize(stated ?? 0, upload.order);
+        await this.#files.save(id, { ...upload, length: stated });
       }
-      const pieces = atMost(bodyOf(request, signal), (length ?? Number.POSITIVE_INFINITY) - offset);
-      const state = {
-        id,
-        length,
-        offset: await intake.append(folder.upload(id, inputFileName(upload.order.name)), pieces),
-      };
-      const grown = { ...upload, length, received: await this.#checksum(id, upload) };
-      await this.#save(id, grown);
-      await this.#acceptIfWhole(state, grown);
+      const pieces = atMost(bodyOf(request, signal), (stated ?? Number.POSITIVE_INFINITY) - offset);
+      const size = await this.#intake.append(this.#files.pathOf(id, upload), pieces);
+      const length = stated ?? (isLast ? size : undefined);
+      if (isLast && size !== length) throw new Problem(400, "cut-short", "The body was cut short.");
+      const grown = { ...upload, length, received: await this.#files.checksum(id, upload) };
+      await this.#files.save(id, grown);
+      const state = { ...found, length, offset: size };
+      await this.#acceptIfWhole(state, grown, signal);
       return state;
     });
   }
 
-  remove(id: string): Promise<void> {
-    return this.#exclusively(id, async () => {
-      if (!(await this.#find(id)).upload)
-        throw new Problem(409, "already-a-job", `It is a job now. Delete /jobs/${id}.`);
-      await removeFolder(this.#service.folder.upload(id));
+  /** An upload that is being checked is stopped too, and makes no job. */
+  remove(address: UploadAddress): Promise<void> {
+    return this.#exclusively(address.id, async () => {
+      const { upload } = await this.#find(address);
+      if (!upload) throw new Problem(409, "already-a-job", `It is a job now. Cancel or delete /jobs/${address.id}.`);
+      await this.#discard(address.id, upload);
     });
+  }
+
+  async #checkRoom(length = 0): Promise<void> {
+    this.#intake.checkQueue();
+    this.#intake.checkSize(length);
+    await this.#intake.checkDisk(length);
+  }
+
+  async #withKey(key: string): Promise<{ id: string; fingerprint?: string } | undefined> {
+    for (const id of await this.#context.folder.ids("uploads")) {
+      const { idempotency } = (await this.#files.read(id).catch(() => undefined))?.upload ?? {};
+      if (idempotency?.key === key) return { id, fingerprint: idempotency.fingerprint };
+    }
+    const record = this.#intake.withKey(key)?.record;
+    return record && { id: record.id, fingerprint: record.idempotency?.fingerprint };
   }
 
   /** The result has no `upload` once that has become a job. */
-  async #find(id: string): Promise<UploadState & { upload?: Upload }> {
-    const { jobs, folder } = this.#service;
-    const { uploadBytes: whole, uploadMetadata } = jobs.get(id)?.record ?? {};
-    if (whole !== undefined) return { id, offset: whole, length: whole, metadata: uploadMetadata };
-    try {
-      const upload = ID_PATTERN.test(id) && (await readStored(folder.upload(id, "upload.json"), uploadSchema));
-      if (!upload) throw notFound("upload");
-      const { size } = await stat(folder.upload(id, inputFileName(upload.order.name)));
-      if (size < (upload.received?.bytes ?? 0)) {
-        // The file was shortened, and the client sends the rest again.
-        upload.received = undefined;
-        await this.#save(id, upload);
-      }
-      return { id, offset: size, length: upload.length, metadata: upload.metadata, upload };
-    } catch (error) {
-      if (!(error instanceof DamagedFile) && systemCode(error) !== "ENOENT") throw error;
-      // On a 410, tus clients begin a new upload.
-      throw new Problem(410, STORED_FILE_DAMAGED, "The server's copy of this upload is damaged. Upload it again.");
+  async #find({ id, attempt }: UploadAddress): Promise<UploadState & { upload?: Upload }> {
+    const { uploadBytes: whole, uploadMetadata, uploadAttempt } = this.#context.jobs.get(id)?.record ?? {};
+    const stored = whole === undefined ? await this.#files.read(id) : undefined;
+    if (attempt !== undefined && attempt !== (stored?.upload.link?.attempt ?? uploadAttempt)) throw notFound("upload");
+    if (!stored) return { id, attempt, offset: whole ?? 0, length: whole, metadata: uploadMetadata };
+    const { upload, offset } = stored;
+    if (offset < (upload.received?.bytes ?? 0)) {
+      // The file was shortened, and the client sends the rest again.
+      upload.received = undefined;
+      await this.#files.save(id, upload);
     }
+    return { id, attempt, offset, length: upload.length, metadata: upload.metadata, upload };
   }
 
-  /** Continues the stored checksum, so that later damage to the earlier pieces shows when the job starts. */
-  #checksum(id: string, { order: jobRequest, received }: Upload): Promise<Checksum> {
-    return fileChecksum(this.#service.folder.upload(id, inputFileName(jobRequest.name)), received);
+  /** A link stays, so that its holder can send another file. */
+  #discard(id: string, upload: Upload): Promise<void> {
+    if (!upload.link) return removeFolder(this.#context.folder.upload(id));
+    return this.#files.start(id, { ...upload, length: undefined, link: { isNamed: upload.link.isNamed } });
   }
 
-  #save(id: string, upload: Upload): Promise<void> {
-    return writeStored(this.#service.folder.upload(id, "upload.json"), upload);
-  }
-
-  async #acceptIfWhole({ id, offset, length }: UploadState, upload: Upload): Promise<void> {
+  async #acceptIfWhole({ id, offset, length }: UploadState, upload: Upload, signal: AbortSignal): Promise<void> {
     if (offset !== length) return;
-    const uploadChecksum = await this.#checksum(id, upload);
-    const submission = { id, jobRequest: upload.order, uploadChecksum, uploadMetadata: upload.metadata };
-    await this.#service.intake.accept(submission).catch(async (error: unknown) => {
-      // A refused file is removed. After a full queue or a shutdown it stays, as a later request can succeed.
-      if (asProblem(error).status < 429) await removeFolder(this.#service.folder.upload(id));
+    const { order: jobRequest, metadata: uploadMetadata, idempotency, link } = upload;
+    const uploadChecksum = await this.#files.checksum(id, upload);
+    const submission = { id, jobRequest, uploadChecksum, uploadMetadata, uploadAttempt: link?.attempt, idempotency };
+    await this.#intake.accept(submission, signal).catch(async (error: unknown) => {
+      // A refused file is removed. After a full queue or an interruption it stays, as a later request can succeed.
+      if (!signal.aborted && asProblem(error).status < 429) await this.#discard(id, upload);
       throw error;
     });
   }
 
   /** Interrupts any earlier request for this upload, which is most likely a dead connection, and then runs. */
   async #exclusively<Result>(id: string, work: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
-    const { intake, stopping } = this.#service;
+    const { stopping } = this.#context;
     const before = this.#holders.get(id);
     before?.interrupt.abort(new Problem(409, "taken-over", "A newer request has taken this upload over."));
     const interrupt = new AbortController();
     const stop = (): void => interrupt.abort(stopping.reason);
     stopping.addEventListener("abort", stop);
-    intake.inUse.add(id);
+    this.#intake.inUse.add(id);
     const result = Promise.resolve(before?.released).then(() => work(interrupt.signal));
     this.#holders.set(id, { interrupt, released: result.catch(() => {}) });
     try {
@@ -158,7 +203,7 @@ export class ResumableUploads {
       stopping.removeEventListener("abort", stop);
       if (this.#holders.get(id)?.interrupt === interrupt) {
         this.#holders.delete(id);
-        intake.inUse.delete(id);
+        this.#intake.inUse.delete(id);
       }
     }
   }

@@ -1,35 +1,65 @@
-import { sep } from "node:path";
-import { isBucketAddress } from "../../storage/address.ts";
-import { log } from "../options.ts";
-import type { JobContext } from "./context.ts";
-import { inputFileName, type JobRecord, trackFileName } from "./job.ts";
+import { asReelpackError, type ErrorCode, ReelpackError, systemCode } from "../../core/errors.ts";
+import type { WarningCode, Warnings } from "../../core/warnings.ts";
+import { OutboundRefusal } from "../access/outbound.ts";
 
-const S3_RESOURCE = /s3:\/\/|\bbucket "|\barn:aws/;
-const AZURE_RESOURCE = /azure:\/\/|\bAZURE_STORAGE_/;
-const STATUS = /the server answered \d+(?: \([\w.]+\))?/;
+// Any other message may name the server's folders, or the operator's bucket, identity or workers. The log has it.
 
-/**
- * Words a job's error or warning for its client. It drops the server's folders, and it replaces an S3 or Azure failure,
- * which can name the operator's IAM identity, KMS key or bucket. The operator finds the full text in the log.
- */
-export function messageForClient(message: string, record: JobRecord, { folder, settings }: JobContext): string {
-  const { id, name, input, tracks = [] } = record;
-  const status = STATUS.exec(message)?.[0];
-  // The client knows its own input's address, so that alone hides nothing. S3's answer about it is still hidden.
-  const inspected = input && !status ? message.replaceAll(input, "") : message;
-  if (S3_RESOURCE.test(inspected) || AZURE_RESOURCE.test(inspected)) {
-    const store = S3_RESOURCE.test(inspected) ? "S3" : "Azure";
-    log(settings, "warn", `${store} message withheld from the client`, { job: id, error: message });
-    const action = input && isBucketAddress(input) && message.includes(input) ? `read ${input}` : `use ${store}`;
-    return `Cannot ${action}${status ? `: ${status}` : ""}. Ask the server's operator, whose log has the details.`;
-  }
-  const parts = message.split(folder.job(id, inputFileName(name)));
-  const withoutFolders = parts.map((part) =>
-    part.replaceAll(folder.job(id, "track-"), "track-").replaceAll(folder.path + sep, ""),
-  );
-  // Errors have a track's whole path, and warnings only its last part.
-  const trackNames = new Map(tracks.map((track, index) => [trackFileName(track.name, index), track.name]));
-  const withTrackNames = (part: string): string =>
-    part.replace(/\btrack-\d+(\.\w+)?/g, (file) => trackNames.get(file) ?? file);
-  return withoutFolders.map(withTrackNames).join(name);
+/** These are about the client's own files and options, and call the files by the client's names. */
+const SHOWN_ERRORS: readonly ErrorCode[] = [
+  "invalid-options",
+  "input-unreadable",
+  "input-empty",
+  "input-not-media",
+  "input-damaged",
+  "invalid-subtitles",
+  "limit-exceeded",
+  "unsupported",
+];
+
+// biome-ignore format: one code a line would hide the rest of the file
+const SHOWN_WARNINGS: readonly WarningCode[] = [
+  "source-damaged", "clock-repaired", "program-chosen", "track-chosen", "track-left-out", "track-empty",
+  "track-encoded", "track-length", "gap-filled", "part-left-out", "audio-arranged", "channels-lost", "deinterlaced",
+  "interlacing-left", "colours-uncertain", "tone-mapped", "view-chosen", "encoding-guessed", "text-damaged",
+  "cue-ignored", "cue-moved", "cue-unended", "speed-changed", "tag-lost", "option-unused", "ladder-adjusted",
+  "quality-missed", "hdr-only", "not-passed-through", "segments-longer", "not-signalled",
+];
+
+const FAILURES: Partial<Record<ErrorCode, string>> = {
+  "input-not-found": "The input was not found",
+  "download-failed": "The input could not be downloaded",
+  "access-denied": "The server was refused access",
+  "upload-failed": "The package could not be published",
+  "output-unwritable": "The package could not be written",
+  "disk-full": "The server's disk is full",
+  "queue-failed": "The workers could not encode it",
+  "ffmpeg-failed": "ffmpeg failed",
+  "ffmpeg-incapable": "The server's ffmpeg cannot do what the job needs",
+  "invalid-key": "Its key could not be had",
+  timeout: "The job ran out of time",
+};
+const SERVICES = { http: "the other server", s3: "S3", azure: "Azure" };
+
+/** Tells whether a client may read this error's own message. */
+export function isShown(error: unknown): error is ReelpackError {
+  if (!(error instanceof ReelpackError) || error.fields.service || systemCode(error.cause)) return false;
+  return error instanceof OutboundRefusal || SHOWN_ERRORS.includes(error.code);
+}
+
+export function failureForClient(thrown: unknown): { code: ErrorCode; message: string } {
+  if (isShown(thrown)) return { code: thrown.code, message: thrown.message };
+  const { code, fields } = asReelpackError(thrown);
+  const { service = "http", status, errorName } = fields;
+  const answer = status ? `: ${SERVICES[service]} answered ${status}${errorName ? ` (${errorName})` : ""}` : "";
+  const advice = "Ask the server's operator, whose log has the details.";
+  return { code, message: `${FAILURES[code] ?? "The job failed"}${answer}. ${advice}` };
+}
+
+export function warningsForClient({ warnings, warningCodes }: Warnings): Warnings {
+  const shown = warningCodes.map((code, index) => {
+    return (
+      (SHOWN_WARNINGS.includes(code) && warnings[index]) || `The server's log has a warning for its operator: ${code}.`
+    );
+  });
+  return { warnings: shown, warningCodes };
 }

@@ -7,6 +7,7 @@ import { notFound, Problem, STORED_FILE_DAMAGED } from "../http/problem.ts";
 import { log, type ServerSettings } from "../options.ts";
 import type { DataFolder } from "../store/data-folder.ts";
 import type { KeyStore } from "../store/key-store.ts";
+import { pictureOfEarlierJob, STILLS } from "../store/package-files.ts";
 import { DamagedFile, readStored, writeStored } from "../store/stored.ts";
 import { hasEnded, Job, type JobRecord, recordSchema, uploadedFiles } from "./job.ts";
 
@@ -63,22 +64,29 @@ export class JobStore {
     return this.#serially(job, () => this.#save(job, change));
   }
 
-  /** Queues a failed job again. It throws unless that is on disk, since the upload would expire after a restart. */
-  requeue(job: Job): Promise<void> {
+  /** Replaces a job's record at a client's request. It throws unless that is on disk. */
+  change(job: Job, changed: (record: JobRecord) => Promise<JobRecord>): Promise<void> {
     return this.#serially(job, async () => {
-      const { id, status, retryUntil = 0, retries = 0 } = job.record;
-      if (!this.#jobs.has(id)) throw notFound("job");
+      if (!this.#jobs.has(job.record.id)) throw notFound("job");
+      if (job.isRecordLost) throw new Problem(409, STORED_FILE_DAMAGED, job.record.error?.message ?? "");
+      const record = await changed(job.record);
+      await writeStored(this.#folder.job(record.id, "job.json"), record);
+      job.record = record;
+      job.isSaved = true;
+      job.notify();
+    });
+  }
+
+  /** Queues a failed job again. */
+  requeue(job: Job): Promise<void> {
+    return this.change(job, async ({ status, retryUntil = 0, retries = 0 }) => {
       if (status !== "failed") throw new Problem(409, "not-failed", `Only a failed job runs again. This is ${status}.`);
       if (retryUntil <= Date.now()) {
         throw new Problem(409, "not-retryable", "The job's source is unusable or no longer kept. Submit it again.");
       }
       const { error: _error, endedAt: _ended, retryUntil: _until, delivery: _delivery, ...rest } = job.record;
-      const record: JobRecord = { ...rest, status: "queued", attempts: 0, retries: retries + 1 };
-      await writeStored(this.#folder.job(id, "job.json"), record);
-      job.record = record;
-      job.isSaved = true;
       job.progress = undefined;
-      job.notify();
+      return { ...rest, status: "queued", attempts: 0, retries: retries + 1 };
     });
   }
 
@@ -89,7 +97,7 @@ export class JobStore {
       if (!hasEnded(job.record) || job.isRecordLost) return;
       const remove = (...entries: string[]) =>
         Promise.all(entries.map((entry) => removeFolder(this.#folder.job(id, entry))));
-      if (status !== "done") await remove("package");
+      if (status !== "done") await remove("package", STILLS);
       // Chunks make a retry faster, but are removed when the disk is full.
       if (!retryUntil || error?.code === "disk-full") await remove("work");
       const hasExpired = retryUntil !== undefined && retryUntil <= Date.now();
@@ -121,6 +129,8 @@ export class JobStore {
       if (!(error instanceof DamagedFile)) throw error;
     });
     if (!record) return this.#loadWithoutRecord(id);
+    const { result } = record;
+    if (result && result.picture === undefined) result.picture = await pictureOfEarlierJob(id, this.#folder);
     const job = new Job({ ...record, id, status: hasEnded(record) ? record.status : "queued" });
     this.#jobs.set(id, job);
     this.#newest = Math.max(this.#newest, record.createdAt);

@@ -4,18 +4,22 @@ import { embedCode } from "../../pipelines/player/page.ts";
 import { ANALYSIS } from "../../pipelines/result.ts";
 import { NEVER, type Signer } from "../access/signing.ts";
 import { playbackSchema } from "../options.ts";
-import { failureSchema, hasLicense, isEncrypted, isPublic, type Job, STATUSES, trackSchema } from "./job.ts";
+import {
+  failureSchema,
+  hasLicense,
+  isEncrypted,
+  isPublic,
+  type Job,
+  nameOfJob,
+  STATUSES,
+  storedKeyFolder,
+  trackSchema,
+} from "./job.ts";
 
 const address = (description: string) => z.string().nullable().describe(description);
 
-/**
- * hls.js always takes a playlist's `METHOD=SAMPLE-AES` identity key, whatever the order of the tags, and cannot
- * decrypt fMP4 with it. Other players need that tag, so this playlist loader hides it from hls.js alone.
- */
-const CBCS_LOADER =
-  "class extends Hls.DefaultConfig.loader { load(context, config, callbacks) { " +
-  "super.load(context, config, { ...callbacks, onSuccess: (response, ...rest) => callbacks.onSuccess(" +
-  '{ ...response, data: response.data.replace(/^#EXT-X-.*KEYFORMAT="identity".*$/gm, "") }, ...rest) }); } }';
+// Jobs of earlier releases, whose analysis is lost, get the shape that their embeds had.
+const WIDE = { width: 16, height: 9 };
 
 const settingsFor = (description: string) => z.record(z.string(), z.unknown()).nullable().describe(description);
 
@@ -23,6 +27,8 @@ const settingsFor = (description: string) => z.record(z.string(), z.unknown()).n
 export const jobViewSchema = z.object({
   id: z.string(),
   name: z.string().describe("the source's file name"),
+  title: z.string().nullable().describe("the package's title, which viewers see"),
+  metadata: z.record(z.string(), z.string()).describe("the client's own strings"),
   status: z.enum(STATUSES),
   progress: z.number().min(0).max(1),
   stage: z.string().nullable().describe("download, probe, encode or upload, while it runs"),
@@ -41,10 +47,14 @@ export const jobViewSchema = z.object({
   key: address("the first key of an encrypted job"),
   license: address("the ClearKey licence of a cenc or cbcs job"),
   keyToken: z.string().nullable().describe("a bearer token for this job's keys alone, which outlives the job"),
+  copyKeys: z
+    .object({ url: z.string(), needsToken: z.boolean().describe("players must send `keyToken`") })
+    .nullable()
+    .describe("the address under which the zip, or a copy at a destination, asks for its keys"),
   playerSettings: z.object({
     "hls.js": settingsFor("what `new Hls()` needs to play `hls`"),
     "dash.js": settingsFor("what `updateSettings()` needs to play `dash`"),
-    "hls.js pLoader": z.string().nullable().describe("for cbcs, the JavaScript of the one setting that is not JSON"),
+    shaka: settingsFor("what `configure()` needs to play `hls`. It plays `dash` with none"),
   }),
   keysOutliveJob: z.boolean().describe("its keys stay when it is deleted, for a copy at a destination"),
   retryUntil: z.iso.datetime().nullable().describe("until then a failed job keeps its upload, and can be retried"),
@@ -54,10 +64,12 @@ export const jobViewSchema = z.object({
   options: z.record(z.string(), z.unknown()),
   tracks: z.array(trackSchema.omit({ checksum: true })).describe("the subtitle and audio files that came with it"),
   warnings: z.array(z.string()),
+  warningCodes: z.array(z.string()).describe("the stable code of each warning, in the same order"),
   error: failureSchema.nullable(),
   webhook: z.object({ status: z.string(), attempts: z.number() }).nullable(),
   createdAt: z.iso.datetime(),
   endedAt: z.iso.datetime().nullable(),
+  updatedAt: z.iso.datetime().nullable().describe("when its package was last changed"),
 });
 
 export type JobView = z.output<typeof jobViewSchema>;
@@ -75,14 +87,15 @@ export function signedFolder(
 /** A client with only a signature passes its `viewerExpiry`, and gets no credential that lasts longer. */
 export function viewOf(job: Job, base: string, signer: Signer, viewerExpiry?: number): JobView {
   const expiry = viewerExpiry ?? signer.nextExpiry();
-  const { id, name, status, options, result, error, delivery, createdAt, endedAt, retryUntil } = job.record;
+  const name = nameOfJob(job.record);
+  const { id, status, options, result, error, delivery, createdAt, endedAt, updatedAt, retryUntil } = job.record;
   const running = status === "running" ? job.progress : undefined;
   const playable = status === "running" ? job.playable : result;
   const signature = signer.sign("play", id, expiry);
   const play = isPublic(job.record) ? undefined : signature;
   const jobRoute = (scope: "events" | "archive"): string => {
-    const own = signer.sign(scope, id, expiry);
-    return `${base}/jobs/${id}/${scope}${own ? `?signature=${own}` : ""}`;
+    const signed = signer.sign(scope, id, expiry);
+    return `${base}/jobs/${id}/${scope}${signed ? `?signature=${signed}` : ""}`;
   };
   const stream = (file?: string): string | null => (file ? signedFolder(base, "streams", id, play) + file : null);
   const embed = playable ? signedFolder(base, "embed", id, play).slice(0, -1) : null;
@@ -90,9 +103,17 @@ export function viewOf(job: Job, base: string, signer: Signer, viewerExpiry?: nu
   const license = playable && hasLicense(job.record) ? `${keyFolder}license` : null;
   // An MPD names its licence address. HLS has no tag for one.
   const hlsSettings = license ? { emeEnabled: true, drmSystems: { "org.w3.clearkey": { licenseUrl: license } } } : {};
+  // Shaka does not know ClearKey's tag, and only a cenc playlist has the raw key beside it.
+  const needsLicense = license && options.encryption === "cbcs";
+  const shakaSettings = needsLicense
+    ? { manifest: { ignoreDrmInfo: true }, drm: { servers: { "org.w3.clearkey": license } } }
+    : {};
+  const picture = status === "running" ? job.playable?.picture : result?.picture === undefined ? WIDE : result.picture;
   return {
     id,
     name,
+    title: result?.title ?? null,
+    metadata: job.record.metadata ?? {},
     status,
     progress: status === "done" ? 1 : (job.progress?.fraction ?? 0),
     stage: running?.stage ?? null,
@@ -100,7 +121,7 @@ export function viewOf(job: Job, base: string, signer: Signer, viewerExpiry?: nu
     hls: stream(playable?.hls),
     dash: stream(playable?.dash),
     embed,
-    embedCode: embed && embedCode(embed, parse(name).name),
+    embedCode: embed && embedCode(embed, result?.title ?? parse(name).name, picture ?? undefined),
     playback: job.record.playback ?? "signed",
     expiresAt: play && expiry < NEVER ? new Date(expiry * 1000).toISOString() : null,
     archive: result ? jobRoute("archive") : null,
@@ -111,10 +132,13 @@ export function viewOf(job: Job, base: string, signer: Signer, viewerExpiry?: nu
     key: playable && isEncrypted(job.record) ? `${keyFolder}1.key` : null,
     license,
     keyToken: (viewerExpiry === undefined && isEncrypted(job.record) && signer.keyToken(id)) || null,
+    copyKeys: isEncrypted(job.record)
+      ? { url: storedKeyFolder(id, job.record), needsToken: Boolean(play) && !job.record.destinationKeyUrl }
+      : null,
     playerSettings: {
       "hls.js": playable?.hls ? hlsSettings : null,
       "dash.js": playable?.dash ? {} : null,
-      "hls.js pLoader": playable?.hls && hasLicense(job.record) && options.encryption === "cbcs" ? CBCS_LOADER : null,
+      shaka: playable?.hls ? shakaSettings : null,
     },
     keysOutliveJob: job.keysOutliveIt,
     retryUntil: retryUntil && retryUntil > Date.now() ? new Date(retryUntil).toISOString() : null,
@@ -124,9 +148,11 @@ export function viewOf(job: Job, base: string, signer: Signer, viewerExpiry?: nu
     options,
     tracks: job.record.tracks?.map(({ kind, name }) => ({ kind, name })) ?? [],
     warnings: result?.warnings ?? [],
+    warningCodes: result?.warningCodes ?? [],
     error: error ?? null,
     webhook: delivery ?? null,
     createdAt: new Date(createdAt).toISOString(),
     endedAt: endedAt ? new Date(endedAt).toISOString() : null,
+    updatedAt: updatedAt ? new Date(updatedAt).toISOString() : null,
   };
 }

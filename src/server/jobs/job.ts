@@ -2,6 +2,7 @@ import { z } from "zod";
 import { checksumSchema } from "../../core/files/file-checksum.ts";
 import { plainExtension } from "../../core/files/paths.ts";
 import type { PlayablePackage, Progress } from "../../index.ts";
+import type { JobFacts } from "../access/authorize.ts";
 import { playbackSchema } from "../options.ts";
 
 export const STATUSES = ["queued", "running", "done", "failed", "cancelled"] as const;
@@ -23,14 +24,17 @@ export const jobRequestSchema = z.object({
   options: z.record(z.string(), z.unknown()),
   destination: z.string().optional(),
   webhook: z.string().optional(),
-  /** It is fixed at submission, so a new default never opens an earlier job. Absent means signed. */
+  /** A new default never opens an earlier job. Absent means signed. */
   playback: playbackSchema.optional(),
   /** This is the destination's own key address, as it was at submission. */
   destinationKeyUrl: z.string().optional(),
   tracks: z.array(trackSchema).optional(),
+  metadata: z.record(z.string(), z.string()).optional(),
   /** This is the server's address as the client saw it. */
   base: z.string(),
 });
+
+export const idempotencySchema = z.object({ key: z.string(), fingerprint: z.string() });
 
 /** This is the format of `job.json`. Times are milliseconds since 1970. */
 export const recordSchema = jobRequestSchema.extend({
@@ -40,15 +44,21 @@ export const recordSchema = jobRequestSchema.extend({
   /** No two jobs share one, so it also orders and pages them. */
   createdAt: z.number(),
   endedAt: z.number().optional(),
+  /** This is when tracks or a poster were last added. */
+  updatedAt: z.number().optional(),
   uploadBytes: z.number().optional(),
   uploadChecksum: checksumSchema.optional(),
   /** This is the `Upload-Metadata` header of a tus upload, as it was sent. */
   uploadMetadata: z.string().optional(),
+  /** This is the attempt of an upload link that made the job. */
+  uploadAttempt: z.string().optional(),
+  /** This is the name that a client gave it later. `name` stays, as the upload's name on disk follows from it. */
+  newName: z.string().optional(),
   /** Until then a failed job keeps its upload, and may be run again. */
   retryUntil: z.number().optional(),
   /** Counts the retries that clients have asked for. */
   retries: z.number().optional(),
-  idempotency: z.object({ key: z.string(), fingerprint: z.string() }).optional(),
+  idempotency: idempotencySchema.optional(),
   /** Counts the runs that began and were not stopped cleanly. */
   attempts: z.number(),
   delivery: z.object({ status: z.enum(["pending", "delivered", "failed"]), attempts: z.number() }).optional(),
@@ -63,7 +73,11 @@ export const recordSchema = jobRequestSchema.extend({
       chapters: z.string().optional(),
       output: z.string().optional(),
       durationSeconds: z.number(),
+      title: z.string().optional(),
+      /** Null for audio. Jobs of earlier releases have none. */
+      picture: z.object({ width: z.number(), height: z.number() }).nullish(),
       warnings: z.array(z.string()),
+      warningCodes: z.array(z.string()).optional(),
     })
     .optional(),
 });
@@ -113,6 +127,17 @@ export class Job {
   }
 }
 
+export function nameOfJob({ name, newName }: JobRequest & { newName?: string }): string {
+  return newName ?? name;
+}
+
+/** The copies keep `authorize` from changing a job by accident. */
+export function factsOf(job: JobRequest & { id?: string; newName?: string }): JobFacts {
+  const { id, metadata, playback = "signed", options, destination, input, webhook } = job;
+  const facts = { id, name: nameOfJob(job), playback, destination, input, webhook };
+  return { ...facts, metadata: { ...metadata }, options: { ...options } };
+}
+
 export function hasEnded({ status }: JobRecord): boolean {
   return status !== "queued" && status !== "running";
 }
@@ -136,6 +161,11 @@ export function isEncrypted(jobRequest: JobRequest): boolean {
 export function hasLicense(jobRequest: JobRequest): boolean {
   const { encryption } = jobRequest.options;
   return isEncrypted(jobRequest) && (encryption === "cenc" || encryption === "cbcs");
+}
+
+/** Manifests are stored with this key address. It is replaced by the viewer's own when they are served. */
+export function storedKeyFolder(id: string, { base, destinationKeyUrl }: JobRequest): string {
+  return `${destinationKeyUrl ?? `${base}/keys`}/${id}/`;
 }
 
 /** Only the extension of a client's file name is kept on disk. */

@@ -1,20 +1,32 @@
+import { existsSync } from "node:fs";
 import { mkdir, rm } from "node:fs/promises";
+import { z } from "zod";
 import { ReelpackError } from "../../core/errors.ts";
-import { syncFolder } from "../../core/files/durable-write.ts";
+import { syncFolder, writeDurably } from "../../core/files/durable-write.ts";
 import { type Checksum, fileChecksum } from "../../core/files/file-checksum.ts";
+import { NamedFile } from "../../core/files/named-file.ts";
+import { parseOptions } from "../../core/options/parsing/parse.ts";
 import { resolveSettings } from "../../core/options/settings.ts";
+import { sourceOptions } from "../../core/options/source.ts";
 import { AUDIO_ROLES } from "../../core/options/tracks.ts";
 import { labelsFromFileName } from "../../core/text/track-labels.ts";
 import { type PackageOptions, packageVideo } from "../../index.ts";
+import { THUMBNAIL_TRACK } from "../../packager/packager.ts";
+import { privateAnalysis } from "../../pipelines/analysis.ts";
 import { checkedOutput } from "../../pipelines/on-demand/destination.ts";
+import { pictureOf } from "../../pipelines/player/page.ts";
+import { ANALYSIS } from "../../pipelines/result.ts";
+import { POSTER } from "../../pipelines/stills.ts";
+import { isManifest } from "../../storage/record.ts";
+import { isPackage } from "../../storage/records/locate-package.ts";
 import { guardedFetch } from "../access/outbound.ts";
-import { storedFileDamaged } from "../http/problem.ts";
+import { Problem, storedFileDamaged } from "../http/problem.ts";
 import { log, valueNamed } from "../options.ts";
 import { writeInventory } from "../store/inventory.ts";
 import { KEY_INVENTORY } from "../store/key-store.ts";
-import { PACKAGE_INVENTORY } from "../store/package-files.ts";
+import { PACKAGE_INVENTORY, STILLS } from "../store/package-files.ts";
 import { unlessMissing } from "../store/stored.ts";
-import { messageForClient } from "./client-message.ts";
+import { warningsForClient } from "./client-message.ts";
 import type { JobContext } from "./context.ts";
 import {
   hasDrm,
@@ -25,12 +37,14 @@ import {
   type Job,
   type JobRecord,
   type JobRequest,
+  storedKeyFolder,
   trackFileName,
 } from "./job.ts";
 
-/** Manifests are stored with this key address. It is replaced by the viewer's own when they are served. */
-export function storedKeyFolder(id: string, { base, destinationKeyUrl }: JobRequest): string {
-  return `${destinationKeyUrl ?? `${base}/keys`}/${id}/`;
+/** Whoever gets the stills from this server gets the key too. A copy has them only if the request asks for that. */
+function guardsStills(jobRequest: JobRequest): boolean {
+  const { poster = false, thumbnails } = jobRequest.options;
+  return isEncrypted(jobRequest) && !(jobRequest.destination && (poster !== false || thumbnails));
 }
 
 /** Combines the client's options with the server's, which take precedence. */
@@ -39,29 +53,31 @@ function optionsOf(id: string, jobRequest: JobRequest, { folder, settings }: Job
   const target = valueNamed(settings.destination, jobRequest.destination);
   if (jobRequest.destination && !target) {
     const message = `The server no longer has the destination "${jobRequest.destination}". Start it with that --destination, and retry the job.`;
-    throw new ReelpackError("output-unwritable", message);
+    throw new Problem(409, "output-unwritable", message);
   }
   if (hasDrm(jobRequest) && !settings.spekeUrl) {
     throw new ReelpackError("invalid-options", "DRM needs a key service. Start the server with --speke-url.");
   }
-  const own = folder.job(id, "package");
+  const local = folder.job(id, "package");
   const keyName = jobRequest.options.keyRotation === undefined ? "1.key" : "{n}.key";
-  const tracks = jobRequest.tracks?.map(({ kind, name }, index) => ({
+  const tracks = (jobRequest.tracks ?? []).map(({ kind, name }, index) => ({
     kind,
-    path: folder.job(id, trackFileName(name, index)),
+    path: new NamedFile(folder.job(id, trackFileName(name, index)), name),
     ...labelsFromFileName(name),
   }));
   return {
     ...jobRequest.options,
-    subtitle: tracks?.flatMap(({ kind, ...track }) => (kind === "subtitle" ? [track] : [])),
-    audio: tracks?.flatMap(({ kind, role, ...track }) =>
+    subtitle: tracks.flatMap(({ kind, ...track }) => (kind === "subtitle" ? [track] : [])),
+    audio: tracks.flatMap(({ kind, role, ...track }) =>
       kind === "audio" ? [{ ...track, role: AUDIO_ROLES.find((each) => each === role) }] : [],
     ),
-    ...(target ? { output: `${target.replace(/\/+$/, "")}/${id}`, localCopy: own } : { output: own }),
+    ...(target ? { output: `${target.replace(/\/+$/, "")}/${id}`, localCopy: local } : { output: local }),
     ...(isEncrypted(jobRequest) && {
       keyFile: folder.job(id, "keys", keyName),
-      keyUrl: storedKeyFolder(id, jobRequest) + keyName,
+      // hls.js always picks a cbcs playlist's raw key, and cannot use it.
+      keyUrl: jobRequest.options.encryption === "cbcs" ? undefined : storedKeyFolder(id, jobRequest) + keyName,
     }),
+    ...(guardsStills(jobRequest) && { stillsDir: folder.job(id, STILLS) }),
     ...(hasLicense(jobRequest) && { licenseUrl: `${storedKeyFolder(id, jobRequest)}license` }),
     ...(hasDrm(jobRequest) && { spekeUrl: settings.spekeUrl, spekeHeader: settings.spekeHeader, contentId: id }),
     ffmpeg,
@@ -84,10 +100,18 @@ function optionsOf(id: string, jobRequest: JobRequest, { folder, settings }: Job
 
 /** Refuses options that conflict, before a job is created. */
 export async function checkJobOptions(id: string, jobRequest: JobRequest, context: JobContext): Promise<void> {
-  await checkedOutput(
-    jobRequest.input ?? context.folder.job(id),
-    await resolveSettings(optionsOf(id, jobRequest, context)),
-  );
+  const { input, name, tracks = [] } = jobRequest;
+  const playlist = [
+    input === undefined ? name : (input.split("?")[0] ?? ""),
+    ...tracks.map((track) => track.name),
+  ].find(isManifest);
+  if (playlist) throw notOneFile(playlist);
+  await checkedOutput(input ?? context.folder.job(id), await resolveSettings(optionsOf(id, jobRequest, context)));
+}
+
+/** The module would open a package, which is many files, with no limit on their size. */
+function notOneFile(name: string): ReelpackError {
+  return new ReelpackError("input-not-media", `${name} is a playlist or a package. Send one video or audio file.`);
 }
 
 export async function runJob(job: Job, context: JobContext, signal: AbortSignal): Promise<JobRecord["result"]> {
@@ -102,15 +126,17 @@ export async function runJob(job: Job, context: JobContext, signal: AbortSignal)
   for (const [index, track] of tracks.entries()) {
     await checkUpload(track, folder.job(id, trackFileName(track.name, index)), signal);
   }
+  const options = optionsOf(id, record, context);
+  if (input && (await isPackage(input, parseOptions(z.object(sourceOptions), options), signal))) throw notOneFile(name);
   const keyInventory = folder.job(id, "keys", KEY_INVENTORY);
   if (isEncrypted(record)) {
     await mkdir(folder.job(id, "keys"), { recursive: true, mode: 0o700 });
     await syncFolder(folder.job(id));
     await rm(keyInventory, { force: true });
-    if (isPublic(record)) await context.keys.writeNote(record);
+    if (isPublic(record)) await context.keys.writeNote(job.record);
   }
-  const result = await packageVideo(input ?? folder.job(id, inputFileName(name)), {
-    ...optionsOf(id, record, context),
+  const result = await packageVideo(input ?? new NamedFile(folder.job(id, inputFileName(name)), name), {
+    ...options,
     signal,
     logger: {
       debug: (message) => log(settings, "debug", message, { job: id }),
@@ -129,16 +155,22 @@ export async function runJob(job: Job, context: JobContext, signal: AbortSignal)
   // The upload is removed once the job is recorded as done, so the package must be on the disk before that.
   if (isEncrypted(record)) await writeInventory(folder.job(id, "keys"), keyInventory);
   await writeInventory(folder.job(id, "package"), folder.job(id, PACKAGE_INVENTORY));
+  const warnings = warningsForClient(result);
+  const analysis = privateAnalysis({ ...result, ...warnings });
+  await writeDurably(folder.job(id, ANALYSIS), JSON.stringify(analysis, null, 2));
+  const guarded = (file: string) => (existsSync(folder.job(id, STILLS, file)) ? file : undefined);
   const inPackage = (address?: string): string | undefined => address?.split(/[/\\]/).at(-1);
   return {
     hls: inPackage(result.hls),
     dash: inPackage(result.dash),
-    poster: inPackage(result.poster),
-    thumbnails: inPackage(result.thumbnails),
+    poster: inPackage(result.poster) ?? guarded(POSTER),
+    thumbnails: inPackage(result.thumbnails) ?? guarded(THUMBNAIL_TRACK),
     chapters: inPackage(result.chapters),
     output: destination && result.output,
     durationSeconds: result.durationSeconds,
-    warnings: result.warnings.map((warning) => messageForClient(warning, record, context)),
+    title: result.title,
+    picture: pictureOf(result.renditions) ?? null,
+    ...warnings,
   };
 }
 

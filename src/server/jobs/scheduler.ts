@@ -1,7 +1,7 @@
-import { asReelpackError, messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/errors.ts";
 import { Problem, STORED_FILE_DAMAGED } from "../http/problem.ts";
 import { log } from "../options.ts";
-import { messageForClient } from "./client-message.ts";
+import { failureForClient } from "./client-message.ts";
 import type { JobContext } from "./context.ts";
 import { hasEnded, type Job, type JobRecord } from "./job.ts";
 import { runJob } from "./run-job.ts";
@@ -80,8 +80,9 @@ export class Scheduler {
     try {
       outcome = { status: "done", result: await runJob(job, this.#context, signal) };
     } catch (thrown) {
-      const { code, message } = thrown instanceof Problem ? thrown : asReelpackError(thrown);
-      const error = { code, message: messageForClient(message, job.record, this.#context) };
+      const error =
+        thrown instanceof Problem ? { code: thrown.code, message: thrown.message } : failureForClient(thrown);
+      if (!signal.aborted) log(settings, "error", "job stopped by an error", { job: id, error: messageOf(thrown) });
       outcome = signal.aborted ? { status: "cancelled" } : { status: "failed", error };
     }
     // A clean shutdown does not count as an attempt.

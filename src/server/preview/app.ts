@@ -1,11 +1,12 @@
 import { Hono } from "hono";
 import { readKeyFile, withKeyNumber } from "../../core/key-file.ts";
+import { INDEX_PAGE } from "../../pipelines/index-page.ts";
 import { isLoopback } from "../access/loopback.ts";
 import { addAssetRoutes, sendPage } from "../http/pages.ts";
 import { asProblem, notFound, Problem } from "../http/problem.ts";
 import { sendPackageFile } from "../http/send-package.ts";
 import { KEY_ROUTE, withLocalAddresses } from "./local-addresses.ts";
-import type { PreviewState } from "./state.ts";
+import { contentAt, type PreviewState } from "./state.ts";
 
 /** Serves the player page and one package. It sends no CORS headers, as it serves keys at guessable addresses. */
 export function previewApp(preview: PreviewState): Hono {
@@ -30,10 +31,18 @@ export function previewApp(preview: PreviewState): Hono {
   });
 
   // The package is served at the root, as it would be on a static host.
-  app.get("*", (c) => {
-    const { pathname } = new URL(c.req.url);
-    const served = { ...preview, rewrite: (manifest: string) => withLocalAddresses(manifest, preview) };
-    return sendPackageFile(c.req.raw, served, pathname.slice(1));
+  app.get("*", async (c) => {
+    const path = new URL(c.req.url).pathname.slice(1);
+    // Another host's script must not run here, where it could read the key.
+    if (path === INDEX_PAGE && preview.remote) return c.redirect("/");
+    const served = {
+      playable: preview.playable,
+      contentAt: (asked: string) => contentAt(preview, asked),
+      rewrite: (manifest: string) => withLocalAddresses(manifest, preview),
+    };
+    const response = await sendPackageFile(c.req.raw, served, path);
+    if (path === INDEX_PAGE) response.headers.delete("content-security-policy");
+    return response;
   });
   return app;
 }

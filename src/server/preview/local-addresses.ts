@@ -1,5 +1,5 @@
-import { fileContent, safePath } from "../http/send-file.ts";
-import type { PreviewState } from "./state.ts";
+import { safePath } from "../http/send-file.ts";
+import { contentAt, type PreviewState } from "./state.ts";
 
 // A package names its future key server and CDN. The preview replaces those addresses with local ones.
 
@@ -8,7 +8,7 @@ export const KEY_ROUTE = "/.keys";
 export async function withLocalAddresses(manifest: string, preview: PreviewState): Promise<string> {
   if (!manifest.trimStart().startsWith("#EXTM3U")) return withoutBaseUrl(manifest);
   const keyed = preview.keyFile ? withLocalKeys(manifest, preview.keyUrl) : manifest;
-  const prefix = await remotePrefix(keyed, preview.folder);
+  const prefix = await remotePrefix(keyed, preview);
   return prefix ? keyed.replace(/(?<=^|URI=")[^#\s"]+/gm, (address) => localised(address, prefix)) : keyed;
 }
 
@@ -34,11 +34,11 @@ function withLocalKeys(playlist: string, keyUrl: string | undefined): string {
 }
 
 /** Returns the part of the playlist's first absolute address that comes before a file in the folder. */
-async function remotePrefix(playlist: string, folder: string): Promise<string | undefined> {
+async function remotePrefix(playlist: string, preview: PreviewState): Promise<string | undefined> {
   const steps = /^(https?:)?\/\S+/m.exec(playlist)?.[0].split("/") ?? [];
   for (let cut = 1; cut < steps.length; cut++) {
     const path = safePath(steps.slice(cut).join("/"));
-    if (path && (await fileContent(folder, path))) return `${steps.slice(0, cut).join("/")}/`;
+    if (path && (await contentAt(preview, path).catch(() => undefined))) return `${steps.slice(0, cut).join("/")}/`;
   }
   return undefined;
 }

@@ -1,3 +1,4 @@
+import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import type { PackageOptions } from "../../core/options/package.ts";
 import { packageVideo } from "../../pipelines/on-demand/package-video.ts";
@@ -30,7 +31,7 @@ export async function packagePlayable(
       onPlayable();
     },
   });
-  preview.files = await filesOf(preview.folder);
+  preview.files = await filesOf(preview, await readdir(preview.folder));
   // A single-file package can be played only once it is complete.
   const wasPlayable = preview.playable !== undefined;
   preview.playable = undefined;

@@ -2,18 +2,22 @@ import type { Context, Hono } from "hono";
 import { z } from "zod";
 import { parseOptions } from "../../core/options/parsing/parse.ts";
 import { numeric } from "../../core/options/parsing/values.ts";
+import { SUBTITLE_NAME } from "../../media/subtitles/read-file.ts";
+import { MEDIA_NAME, NOT_MEDIA_NAME } from "../../pipelines/subtitles-beside.ts";
 import type { Access } from "../access/access.ts";
-import { notFound } from "../http/problem.ts";
+import { notFound, Problem } from "../http/problem.ts";
 import { UNCACHED } from "../http/send-file.ts";
-import { hasEnded, type Job, STATUSES } from "../jobs/job.ts";
+import { factsOf, hasEnded, type Job, type JobRequest, STATUSES } from "../jobs/job.ts";
 import { type JobView, viewOf } from "../jobs/job-view.ts";
-import { log, nameOf, playbackSchema } from "../options.ts";
+import { isGuarded, log, nameOf, playbackSchema } from "../options.ts";
 import type { Service } from "../service.ts";
 import { sendArchive } from "./archive.ts";
 import { jobEvents } from "./events.ts";
+import { changeFields } from "./job-changes.ts";
 import { submit } from "./submit.ts";
 
 const WAITER_CHECK_MS = 5000;
+const METADATA_FILTER = "metadata.";
 
 export const listQuerySchema = z.object({
   limit: numeric(z.number().int().min(1).max(1000)).default(50).describe("jobs on a page, 1000 at most"),
@@ -28,16 +32,16 @@ export const submitQuerySchema = z.object({
 export const choicesSchema = z.object({
   destinations: z.array(z.string()).describe("the names that `destination` may have"),
   playback: playbackSchema.describe("what a job that does not say gets"),
+  fileNames: z
+    .object({ media: z.string(), subtitle: z.string(), other: z.string() })
+    .describe("regular expressions, without case, by which a folder run sorts files"),
 });
+
+export type Choices = z.output<typeof choicesSchema>;
 
 export function addJobRoutes(app: Hono, service: Service, access: Access): void {
   const { jobs, intake, scheduler, signer, settings, stopping } = service;
   const view = (c: Context, job: Job, expiry?: number): JobView => viewOf(job, access.base(c), signer, expiry);
-  const find = (id: string): Job => {
-    const job = jobs.get(id);
-    if (!job) throw notFound("job");
-    return job;
-  };
 
   /** Starts a job and answers with it: at once, or with `?wait=true` when it has ended. */
   const answer = async (c: Context, start: () => Promise<Job>): Promise<Response> => {
@@ -50,54 +54,86 @@ export function addJobRoutes(app: Hono, service: Service, access: Access): void 
     return c.json(view(c, job), wait && hasEnded(job.record) ? 200 : 202, { ...UNCACHED, location });
   };
 
-  app.post("/jobs", access.operator, (c) => answer(c, () => submit(c.req.raw, access.base(c), service)));
+  app.post("/jobs", async (c) => {
+    const stamp = await access.check(c, "create");
+    const approve = (jobRequest: JobRequest) => access.require(c, "create", factsOf(jobRequest));
+    return answer(c, () => submit(c.req.raw, { base: access.base(c), settings, stamp, approve }, service));
+  });
 
-  app.post("/jobs/:id/retry", access.operator, (c) => answer(c, () => intake.retry(find(c.req.param("id")))));
+  app.post("/jobs/:id/retry", async (c) => {
+    const job = await access.job(c, "retry");
+    return answer(c, () => intake.retry(job));
+  });
 
-  app.get("/jobs", access.operator, (c) => {
-    const {
-      limit,
-      cursor = Number.POSITIVE_INFINITY,
-      status,
-    } = parseOptions(listQuerySchema, c.req.query(), " in the query");
-    const older = (status ? jobs.withStatus(status) : jobs.all()).filter(({ record }) => record.createdAt < cursor);
-    const page = older.slice(-limit).reverse();
-    const next = older.length > limit ? String(page.at(-1)?.record.createdAt) : null;
+  app.get("/jobs", async (c) => {
+    await access.check(c, "list");
+    const query = c.req.query();
+    const { limit, cursor = Number.POSITIVE_INFINITY, status } = parseOptions(listQuerySchema, query, " in the query");
+    const wanted = Object.entries(query).filter(([name]) => name.startsWith(METADATA_FILTER));
+    const found: Job[] = [];
+    for (const job of (status ? jobs.withStatus(status) : jobs.all()).reverse()) {
+      const { createdAt, metadata } = job.record;
+      if (createdAt >= cursor) continue;
+      if (!wanted.every(([name, value]) => metadata?.[name.slice(METADATA_FILTER.length)] === value)) continue;
+      if ((await access.allows(c, "read", factsOf(job.record))) && found.push(job) > limit) break;
+    }
+    const page = found.slice(0, limit);
+    const next = found.length > limit ? String(page.at(-1)?.record.createdAt) : null;
     return c.json({ jobs: page.map((job) => view(c, job)), next }, 200, UNCACHED);
   });
 
-  app.get("/jobs/choices", access.operator, (c) => {
-    const choices: z.output<typeof choicesSchema> = {
+  app.get("/jobs/choices", async (c) => {
+    await access.check(c, "list");
+    const choices: Choices = {
       destinations: settings.destination.map(nameOf),
       playback: settings.playback,
+      fileNames: { media: MEDIA_NAME.source, subtitle: SUBTITLE_NAME.source, other: NOT_MEDIA_NAME.source },
     };
     return c.json(choices, 200, UNCACHED);
   });
 
-  app.get("/jobs/:id", access.operator, (c) => c.json(view(c, find(c.req.param("id"))), 200, UNCACHED));
+  app.get("/jobs/:id", async (c) => c.json(view(c, await access.job(c, "read")), 200, UNCACHED));
 
-  app.get("/jobs/:id/events", (c) => {
-    const id = c.req.param("id");
-    if (!settings.token) access.checkOperator(c);
+  /** Finds the job of a route that takes a signature in place of the token. */
+  const signedJob = async (c: Context, scope: "events" | "archive"): Promise<{ job: Job; expiry?: number }> => {
+    const address = { id: c.req.param("id") ?? "", signature: c.req.query("signature") };
+    if (!isGuarded(settings)) access.admit(c);
+    const expiry = await access.checkViewer(c, scope, address, "read");
+    const job = jobs.get(address.id);
+    if (!job) throw notFound("job");
+    return { job, expiry };
+  };
+
+  app.get("/jobs/:id/events", async (c) => {
+    const { job, expiry } = await signedJob(c, "events");
     // Addresses in the events expire with this signature. Otherwise a viewer could renew them for ever.
-    const expiry = access.checkViewer(c, "events", id, c.req.query("signature"));
-    const job = find(id);
     return jobEvents(c.req.raw, job, () => view(c, job, expiry), stopping);
   });
 
-  app.get("/jobs/:id/archive", (c) => {
-    const id = c.req.param("id");
-    if (!settings.token) access.checkOperator(c);
-    access.checkViewer(c, "archive", id, c.req.query("signature"));
-    return sendArchive(c.req.raw, find(id).record, service);
+  app.get("/jobs/:id/archive", async (c) =>
+    sendArchive(c.req.raw, (await signedJob(c, "archive")).job.record, service),
+  );
+
+  app.patch("/jobs/:id", async (c) => {
+    const job = await access.job(c, "update");
+    await changeFields(c, job, service, access);
+    return c.json(view(c, job), 200, UNCACHED);
   });
 
-  app.delete("/jobs/:id", access.operator, async (c) => {
-    const job = find(c.req.param("id"));
-    if (!hasEnded(job.record)) {
-      await scheduler.cancel(job);
-      if (job.record.status === "cancelled") return c.json(view(c, job), 200, UNCACHED);
-    }
+  /** Never deletes: a job may end while its cancellation is on its way. */
+  const cancel = async (c: Context, job: Job): Promise<Response> => {
+    const hadEnded = hasEnded(job.record);
+    if (!hadEnded) await scheduler.cancel(job);
+    const { status } = job.record;
+    if (!hadEnded && status === "cancelled") return c.json(view(c, job), 200, UNCACHED);
+    throw new Problem(409, "already-ended", `The job has ended already, as ${status}. Delete it if it should go.`);
+  };
+
+  app.post("/jobs/:id/cancel", async (c) => cancel(c, await access.job(c, "cancel")));
+
+  app.delete("/jobs/:id", async (c) => {
+    const job = await access.job(c, "delete");
+    if (!hasEnded(job.record)) return cancel(c, job);
     await jobs.remove(job);
     log(settings, "info", "job deleted", { job: job.record.id });
     return c.body(null, 204);

@@ -5,6 +5,7 @@ import { type Access, playbackAddress } from "../access/access.ts";
 import { notFound, Problem } from "../http/problem.ts";
 import { UNCACHED } from "../http/send-file.ts";
 import { bodyOf, readJson } from "../intake/request-body.ts";
+import { factsOf } from "../jobs/job.ts";
 import { log } from "../options.ts";
 import type { Service } from "../service.ts";
 import type { KeptKeys } from "../store/key-store.ts";
@@ -20,7 +21,15 @@ export function addKeyRoutes(app: Hono, { jobs, keys, settings, stopping }: Serv
     return keys.read(id, name, { isFinal: !record || record.status === "done" });
   };
 
-  app.get("/keys", access.operator, async (c) => c.json({ keys: await keys.list() }, 200, UNCACHED));
+  app.get("/keys", async (c) => {
+    await access.check(c, "list");
+    const readable: KeptKeys[] = [];
+    for (const kept of await keys.list()) {
+      const job = await keys.factsOf(kept.id);
+      if (job && (await access.allows(c, "read", job))) readable.push(kept);
+    }
+    return c.json({ keys: readable }, 200, UNCACHED);
+  });
 
   app.get("/keys/:id/*", async (c) => {
     const address = playbackAddress(c);
@@ -42,10 +51,15 @@ export function addKeyRoutes(app: Hono, { jobs, keys, settings, stopping }: Serv
     return c.json({ keys: kids.map((kid) => ({ kty: "oct", kid, k })), type: "temporary" }, 200, UNCACHED);
   });
 
-  app.delete("/keys/:id", access.operator, async (c) => {
+  app.delete("/keys/:id", async (c) => {
     const id = c.req.param("id");
+    access.admit(c);
+    const record = jobs.get(id)?.record;
+    const job = record ? factsOf(record) : await keys.factsOf(id);
+    if (!job) throw notFound("key");
+    await access.require(c, "delete", job);
     const { confirm } = parseOptions(removeKeysQuerySchema, c.req.query(), " in the query");
-    if (jobs.get(id)) throw new Problem(409, "job-exists", `The job still has its keys. Delete /jobs/${id} first.`);
+    if (record) throw new Problem(409, "job-exists", `The job still has its keys. Delete /jobs/${id} first.`);
     const kept = await keys.find(id);
     if (!kept) throw notFound("key");
     if (!confirm) {

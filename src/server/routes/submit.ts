@@ -4,20 +4,19 @@ import { renameDurably } from "../../core/files/durable-write.ts";
 import type { Checksum } from "../../core/files/file-checksum.ts";
 import { removeFolder } from "../../core/files/folders.ts";
 import { Problem } from "../http/problem.ts";
-import type { Submission } from "../intake/intake.ts";
-import { fromText, readJobRequest } from "../intake/job-request.ts";
-import { readForm } from "../intake/multipart.ts";
+import { idempotencyKey, type Submission } from "../intake/intake.ts";
+import { fromText, type RequestContext, readJobRequest } from "../intake/job-request.ts";
+import { isForm } from "../intake/multipart.ts";
 import { bodyOf, MOST_FIELD_BYTES, readJson } from "../intake/request-body.ts";
-import { receiveTrack } from "../intake/track-files.ts";
-import { inputFileName, type Job, TRACK_KINDS, type UploadedTrack } from "../jobs/job.ts";
+import { receiveForm } from "../intake/track-files.ts";
+import { inputFileName, type Job, type UploadedTrack } from "../jobs/job.ts";
 import type { Service } from "../service.ts";
 
 /** Creates a job from a form, JSON or a raw body. A refused request leaves nothing on disk. */
-export async function submit(request: Request, base: string, service: Service): Promise<Job> {
+export async function submit(request: Request, context: RequestContext, service: Service): Promise<Job> {
   const { intake, folder } = service;
   const id = randomUUID();
-  const given = request.headers.get("idempotency-key");
-  const key = given ? createHash("sha256").update(given).digest("hex") : undefined;
+  const key = idempotencyKey(request, context.stamp);
   // A repeated request adds no job, so a full queue does not refuse it.
   if (!intake.withKey(key)) intake.checkQueue();
   const statedBytes = Number(request.headers.get("content-length")) || 0;
@@ -28,7 +27,9 @@ export async function submit(request: Request, base: string, service: Service): 
   intake.inUse.add(id);
   try {
     await mkdir(folder.upload(id));
-    return await intake.accept(await receive(request, { id, key, base }, service));
+    const submission = await receive(request, { id, key, context }, service);
+    await intake.checkTracks(id, submission.jobRequest, service.stopping);
+    return await intake.accept(submission, service.stopping);
   } catch (error) {
     await removeFolder(folder.upload(id));
     throw error;
@@ -37,24 +38,20 @@ export async function submit(request: Request, base: string, service: Service): 
   }
 }
 
-function isForm(request: Request): boolean {
-  return /^multipart\/form-data/i.test(request.headers.get("content-type") ?? "");
-}
-
 async function receive(
   request: Request,
-  { id, key, base }: { id: string; key?: string; base: string },
+  { id, key, context }: { id: string; key?: string; context: RequestContext },
   service: Service,
 ): Promise<Submission> {
-  const { intake, folder, settings, stopping } = service;
+  const { intake, folder, stopping } = service;
   const type = request.headers.get("content-type") ?? "";
   const body = bodyOf(request, stopping);
   const { wait: _wait, ...query } = Object.fromEntries(new URL(request.url).searchParams);
   const hash = key ? createHash("sha256") : undefined;
   let fileName: string | undefined;
   let uploadChecksum: Checksum | undefined;
-  const save = async (pieces: AsyncIterable<Uint8Array>, name?: string): Promise<void> => {
-    if (uploadChecksum) {
+  const save = async (pieces: AsyncIterable<Uint8Array>, name?: string, part = "file"): Promise<void> => {
+    if (uploadChecksum || part !== "file") {
       const detail =
         'A job takes one file. Post each video by itself, and its tracks as the parts "subtitle" and "audio".';
       throw new Problem(400, "invalid-form", detail);
@@ -63,22 +60,18 @@ async function receive(
     uploadChecksum = await intake.save(folder.upload(id, "input"), pieces, (piece) => hash?.update(piece));
   };
 
-  const tracks: UploadedTrack[] = [];
+  let tracks: UploadedTrack[] = [];
   let fields: unknown;
   if (isForm(request)) {
-    const form = await readForm(body, type, async (pieces, name, part) => {
-      const kind = TRACK_KINDS.find((each) => each === part);
-      if (!kind) return save(pieces, name);
-      const track = await receiveTrack(pieces, { id, kind, name, earlier: tracks }, service);
-      if (track) tracks.push(track);
-    });
-    intake.checkSize(tracks.reduce((bytes, { checksum }) => bytes + checksum.bytes, uploadChecksum?.bytes ?? 0));
-    fields = fromText({ name: fileName, ...query, ...form });
+    const form = await receiveForm(request, id, service, save);
+    tracks = form.tracks;
+    intake.checkSize(uploadChecksum?.bytes ?? 0, form);
+    fields = fromText({ name: fileName, ...query, ...form.fields });
   } else if (/^application\/json/i.test(type)) {
     const json = await readJson(body);
     fields = json?.constructor === Object ? { ...fromText(query), ...json } : json;
   } else fields = fromText(query);
-  const jobRequest = await readJobRequest(fields, base, settings);
+  const jobRequest = await readJobRequest(fields, context);
   if (tracks.length > 0) jobRequest.tracks = tracks;
   if (!isForm(request) && !/^application\/json/i.test(type)) await save(body);
 

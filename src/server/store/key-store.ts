@@ -1,11 +1,12 @@
-import { readdir, readFile } from "node:fs/promises";
+import { mkdir, readdir, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
 import { messageOf } from "../../core/errors.ts";
 import { renameDurably } from "../../core/files/durable-write.ts";
+import type { JobFacts } from "../access/authorize.ts";
 import type { Signer } from "../access/signing.ts";
 import { notFound, storedFileDamaged } from "../http/problem.ts";
-import { isPublic, type Job, type JobRecord } from "../jobs/job.ts";
+import { isPublic, type Job, type JobRecord, nameOfJob } from "../jobs/job.ts";
 import { log, playbackSchema, type ServerSettings } from "../options.ts";
 import { type DataFolder, ID_PATTERN } from "./data-folder.ts";
 import type { Inventories } from "./inventory.ts";
@@ -27,9 +28,11 @@ export const keptKeysSchema = z.object({
 });
 export type KeptKeys = z.output<typeof keptKeysSchema>;
 
-const noteSchema = keptKeysSchema
-  .omit({ keyToken: true })
-  .extend({ version: z.literal(1), playback: playbackSchema.default("signed") });
+const noteSchema = keptKeysSchema.omit({ keyToken: true }).extend({
+  version: z.literal(1),
+  playback: playbackSchema.default("signed"),
+  metadata: z.record(z.string(), z.string()).optional(),
+});
 type Note = z.output<typeof noteSchema>;
 
 interface KeyStoreContext {
@@ -71,16 +74,20 @@ export class KeyStore {
   }
 
   /** Records, beside a job's keys, what they are for and who may have them. */
-  async writeNote({ id, name, destination, result, playback }: JobRecord): Promise<void> {
+  async writeNote(record: JobRecord): Promise<void> {
+    const { id, destination, result, playback, metadata } = record;
+    const earlier = await this.#readNote(id);
     const note: Note = {
       version: 1,
       id,
-      name,
+      name: nameOfJob(record),
       destination: destination ?? null,
       output: result?.output ?? null,
-      // The stand-in for a damaged record has no `playback`, so an earlier note's is kept.
-      playback: playback ?? (await this.#readNote(id))?.playback ?? "signed",
+      // The stand-in for a damaged record has neither of these, so an earlier note's are kept.
+      playback: playback ?? earlier?.playback ?? "signed",
+      metadata: metadata ?? earlier?.metadata,
     };
+    await mkdir(this.#context.folder.job(id, "keys"), { recursive: true, mode: 0o700 });
     await writeStored(this.#context.folder.job(id, "keys", NOTE), note);
   }
 
@@ -106,6 +113,15 @@ export class KeyStore {
   async find(id: string): Promise<KeptKeys | undefined> {
     const isKept = ID_PATTERN.test(id) && (await namesIn(this.#context.folder.keptKeys(id))).length > 0;
     return isKept ? this.#describe(id) : undefined;
+  }
+
+  /** What `authorize` is told of the deleted job whose keys these are. */
+  async factsOf(id: string): Promise<JobFacts | undefined> {
+    const kept = await this.find(id);
+    if (!kept) return undefined;
+    const { metadata = {} } = (await this.#readNote(id)) ?? {};
+    const destination = kept.destination ?? undefined;
+    return { id, name: kept.name ?? id, metadata, playback: kept.playback, options: {}, destination };
   }
 
   remove(id: string): Promise<void> {

@@ -1,9 +1,25 @@
+import { readFile } from "node:fs/promises";
+import { z } from "zod";
+import { type Picture, pictureOf } from "../../pipelines/player/page.ts";
+import { ANALYSIS } from "../../pipelines/result.ts";
 import { storedFileDamaged } from "../http/problem.ts";
 import type { JobContext } from "../jobs/context.ts";
+import type { DataFolder } from "./data-folder.ts";
 import { filesIn } from "./inventory.ts";
 import { unlessMissing } from "./stored.ts";
 
 export const PACKAGE_INVENTORY = "checksums.json";
+/** An encrypted job's poster and thumbnails are in this folder beside its package, so that no copy of that has them. */
+export const STILLS = "stills";
+
+const picturesSchema = z.object({ renditions: z.array(z.object({ width: z.number(), height: z.number() }).partial()) });
+
+/** Earlier releases kept a job's shape only in its analysis. Gives null for audio, and undefined if that is unreadable. */
+export function pictureOfEarlierJob(id: string, folder: DataFolder): Promise<Picture | null | undefined> {
+  return readFile(folder.job(id, "package", ANALYSIS), "utf8")
+    .then((text) => pictureOf(picturesSchema.parse(JSON.parse(text)).renditions) ?? null)
+    .catch(() => undefined);
+}
 
 /** Throws if a file of a finished package has changed since it was written. */
 export async function checkPackageFile(id: string, path: string, { folder, inventories }: JobContext): Promise<void> {

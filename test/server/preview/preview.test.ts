@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, expect, test } from "vitest";
+import { afterAll, expect, onTestFinished, test } from "vitest";
 import { packageVideo } from "../../../src/index.ts";
 import { previewApp } from "../../../src/server/preview/app.ts";
 import { findPackage } from "../../../src/server/preview/state.ts";
@@ -10,8 +10,10 @@ import { endlessClip, frameShownAt, openPage, playedPast } from "../../support/b
 import { runCli } from "../../support/cli.ts";
 import { numberedClip } from "../../support/clips.ts";
 import { ffmpeg } from "../../support/ffmpeg.ts";
-import { scratch } from "../../support/scratch.ts";
+import { filesUnder, scratch } from "../../support/scratch.ts";
 import { startListening } from "../../support/server.ts";
+import { startS3 } from "../../support/servers/s3.ts";
+import { serveFolder } from "../../support/servers/static-server.ts";
 
 const browser = await launchBrowser();
 afterAll(() => browser.close());
@@ -65,6 +67,27 @@ test.each([
   const keyUrl = options.format ? undefined : `https://keys.example/v2/${name}.key`;
   const page = await preview(await packaged({ ...options, keyFile, keyUrl }), "--key-file", keyFile);
   await playedPast(page, 2.5);
+});
+
+test("a package plays from a bucket and from a URL, with its key file, and its own page plays from its folder", async () => {
+  await using s3 = await startS3();
+  const [bucket, keyFile] = [await s3.bucket(), join(scratch(), "a.key")];
+  const folder = await packaged({
+    player: true,
+    hlsName: "show.m3u8",
+    keyFile,
+    keyUrl: "https://keys.example/1",
+    duration: 2,
+  });
+  for (const path of filesUnder(folder)) await s3.put(bucket, `show/${path}`, readFileSync(join(folder, path)));
+  const host = await serveFolder(folder);
+  onTestFinished(host.close);
+  await playedPast(await preview(`s3://${bucket}/show`, "--s3-endpoint", s3.endpoint, "--key-file", keyFile), 1.2);
+  await playedPast(await preview(host.url, "--key-file", keyFile), 1.2);
+
+  const { url } = await startListening(["preview", folder, "--key-file", keyFile]);
+  const page = await openPage(browser, `${url}/index.html`);
+  await page.waitForFunction(() => document.querySelector("video")?.readyState >= 2);
 });
 
 test("without its key, an encrypted package says which flag gives it", async () => {

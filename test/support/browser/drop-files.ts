@@ -4,7 +4,9 @@ export async function dropFiles(page, files) {
     (entries) => {
       const transfer = new DataTransfer();
       for (const [name, base64] of entries) {
-        transfer.items.add(new File([Uint8Array.from(atob(base64), (byte) => byte.charCodeAt(0))], name));
+        transfer.items.add(
+          new File([Uint8Array.from(atob(base64), (byte) => byte.charCodeAt(0))], name, { lastModified: 1 }),
+        );
       }
       return transfer;
     },

@@ -1,8 +1,9 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished } from "vitest";
 import { made, NUMBER_BITS, numberedClip } from "../clips.ts";
 
-/** A page whose test fails on a script error, or on a request that leaves the server. */
-export async function openPage(browser, url, options = {}) {
+/** A page whose test fails on a script error, or on a request that leaves the server. `token` signs it in. */
+export async function openPage(browser, url, { token, ...options } = {}) {
   const page = await browser.newPage(options);
   page.setDefaultTimeout(120_000);
   const faults = [];
@@ -16,6 +17,7 @@ export async function openPage(browser, url, options = {}) {
     await page.close();
     expect(faults).toEqual([]);
   });
+  if (token) await page.addInitScript((given) => (sessionStorage["reelpack-token"] ??= given), token);
   await page.goto(url);
   return page;
 }
@@ -31,8 +33,7 @@ export async function playedPast(page, seconds) {
     );
   };
   let seen = await state();
-  for (const deadline = Date.now() + 120_000; !seen && Date.now() < deadline; seen = await state())
-    await page.waitForTimeout(50);
+  for (const deadline = Date.now() + 120_000; !seen && Date.now() < deadline; seen = await state()) await sleep(50);
   expect(seen).toBe(true);
 }
 

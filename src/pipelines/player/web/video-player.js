@@ -1,71 +1,68 @@
-// This file runs in the browser, in one script with Shaka Player, and so imports nothing.
+import { useClearKey } from "./clear-key.js";
+import { addControls } from "./controls.js";
+import { absolute, Category, Code, make, RequestType, Severity, shaka } from "./library.js";
 
 /** @import { PlayerSource } from "../page.ts" */
-/** @typedef {typeof import("shaka-player/dist/shaka-player.ui.js").default} Shaka */
+/** @import { Fault } from "./library.js" */
 
-/** @type {Shaka} */
-const shaka = Reflect.get(globalThis, "shaka");
-const { RequestType } = shaka.net.NetworkingEngine;
-const { Category, Code, Severity } = shaka.util.Error;
-const NO_KEY = "The package is encrypted, and its key cannot be had.";
+/** Shaka tries some failures again by itself, and gets this long before the viewer is told. */
+const GRACE_MS = 3000;
+const KEY_ADVICE = "Its owner must serve the right key at the address that was given as --key-url or --license-url.";
 
-const CONTROLS = {
-  controlPanelElements: ["play_pause", "mute_volume", "time_and_duration", "spacer", "overflow_menu", "fullscreen"],
-  topControlPanelElements: [],
-  overflowMenuButtons: ["quality", "language", "captions", "chapter", "playback_rate", "picture_in_picture"],
-  trackLabelFormat: shaka.ui.Overlay.TrackLabelFormat.LABEL_OR_LANGUAGE,
-  textTrackLabelFormat: shaka.ui.Overlay.TrackLabelFormat.LABEL_OR_LANGUAGE,
-  customContextMenu: false,
-  seekBarColors: { played: "#ff8a4c", chapters: "#000" },
-};
-
-/** Plays one package in `root`, with Shaka Player and its controls. */
-export class VideoPlayer {
-  video = document.createElement("video");
+/**
+ * Plays one package in `root`, with Shaka Player and its controls. Before it tells the viewer of a failure it fires
+ * `fault`, which a page may cancel to show its own words.
+ */
+export class VideoPlayer extends EventTarget {
+  video = make("video", { playsInline: true });
   engine = new shaka.Player();
   /** This settles once the package has loaded, or has failed to, and says which. */
   loaded;
-  #fault = Object.assign(document.createElement("p"), { className: "fault", role: "alert" });
+  #screen = make("div", { className: "screen" });
+  #art = make("img", { className: "art", alt: "" });
+  #message = make("p", { className: "fault", role: "alert" });
+  #retry = make("button", { type: "button", textContent: "Retry", hidden: true, onclick: () => this.reload() });
   #controls;
-  #keyAdvice;
+  #source;
+  #isEncrypted = false;
   #isClosed = false;
+  /** @type {Fault | undefined} The last failure since media last arrived. */
+  #fault;
+  #isFaultShown = false;
 
   /**
    * @param {HTMLElement} root
    * @param {PlayerSource} source
-   * @param {string} keyAdvice Follows the message for a missing key.
    */
-  constructor(root, source, keyAdvice = "") {
-    const screen = Object.assign(document.createElement("div"), { className: "screen" });
-    this.#keyAdvice = keyAdvice;
-    this.video.playsInline = true;
-    if (source.poster) this.video.poster = source.poster;
-    screen.append(this.video);
-    root.replaceChildren(screen, this.#fault);
-    this.#controls = new shaka.ui.Overlay(this.engine, screen, this.video);
-    this.#controls.configure(CONTROLS);
-    this.engine.addEventListener("error", (event) => {
-      const error = Reflect.get(event, "detail");
-      // In a live stream, Shaka reports a failed request as fatal, and then goes on trying it.
-      const isRetried = this.engine.isLive() && [Code.BAD_HTTP_STATUS, Code.HTTP_ERROR].includes(error.code);
-      if (!isRetried || error.data?.includes(RequestType.KEY)) this.#report(error);
-    });
-    this.loaded = this.#load(source).then(
-      () => true,
-      (error) => {
-        this.#report(error);
-        return false;
-      },
-    );
+  constructor(root, source) {
+    super();
+    this.#source = source;
+    const banner = make("div", { className: "banner" });
+    banner.append(this.#message, this.#retry);
+    this.#screen.append(this.video, this.#art, make("b", { className: "title", textContent: source.title ?? "Audio" }));
+    root.replaceChildren(this.#screen, banner);
+    this.#showPoster();
+    this.#controls = addControls(this.engine, this.#screen, this.video);
+    if (!source.isFinished) {
+      // A segment that is not encoded yet is answered when it is, and the lowest rung is ready soonest.
+      const retryParameters = { timeout: 300_000, connectionTimeout: 0, stallTimeout: 0 };
+      const abr = { useNetworkInformation: false, defaultBandwidthEstimate: 1 };
+      this.engine.configure({ manifest: { retryParameters }, streaming: { retryParameters }, abr });
+    }
+    useClearKey(this.engine, source);
+    this.#watch();
+    this.loaded = this.#load();
   }
 
   /**
    * Adds what only a finished package has, without disturbing playback.
    * @param {PlayerSource} source
    */
-  async addExtras({ poster, thumbnails, chapters }) {
-    if (poster) this.video.poster = poster;
+  async addExtras(source) {
+    this.#source = source;
+    this.#showPoster();
     if (!(await this.loaded)) return;
+    const { thumbnails, chapters } = source;
     const lacksThumbnails = this.engine.getImageTracks().length === 0;
     const lacksChapters = this.engine.getChaptersTracks().length === 0;
     // The video plays without them, so a failure here is not reported.
@@ -75,31 +72,90 @@ export class VideoPlayer {
     ]);
   }
 
+  /** Loads the package again, and plays on from where it stopped. */
+  async reload() {
+    const seconds = this.engine.isLive() ? undefined : this.video.currentTime || undefined;
+    this.showMessage("");
+    this.#fault = undefined;
+    this.loaded = this.#load(seconds);
+    if (await this.loaded) this.video.play().catch(() => {});
+    await this.addExtras(this.#source);
+  }
+
+  /** @param {string} text Empty text removes the banner. */
+  showMessage(text) {
+    this.#message.textContent = text;
+    this.#retry.hidden = true;
+    this.#isFaultShown = false;
+  }
+
   close() {
     this.#isClosed = true;
     this.#controls.destroy();
   }
 
-  /** @param {PlayerSource} source */
-  async #load({ hls, dash, key, license, isFinished }) {
-    if (!isFinished) {
-      // A segment that is not encoded yet is answered when it is, and the lowest rung is ready soonest.
-      const retryParameters = { timeout: 300_000, connectionTimeout: 0, stallTimeout: 0 };
-      const abr = { useNetworkInformation: false, defaultBandwidthEstimate: 1 };
-      this.engine.configure({ manifest: { retryParameters }, streaming: { retryParameters }, abr });
+  #showPoster() {
+    const { poster } = this.#source;
+    if (poster) this.video.poster = this.#art.src = poster;
+  }
+
+  /** @param {number} [startSeconds] */
+  async #load(startSeconds) {
+    const { hls, dash } = this.#source;
+    try {
+      await this.engine.attach(this.video);
+      await this.engine.load(absolute(hls ?? dash ?? ""), startSeconds);
+    } catch (error) {
+      this.#report(/** @type {Fault} */ (error));
+      return false;
     }
-    if (key) this.#answerLicenseRequests(key);
-    const licenseServer = key ?? license;
-    if (licenseServer) this.#useClearKey(absolute(licenseServer));
-    if (license && !key) this.#forwardLicenseRequests(license);
-    await this.engine.attach(this.video);
-    await this.engine.load(absolute(hls ?? dash ?? ""));
     // Browsers let a video start without a click only if it is muted.
-    if (this.engine.isLive())
-      Object.assign(this.video, { muted: true })
-        .play()
-        .catch(() => {});
-    else if (hls) this.#bufferAgainForSubtitles();
+    if (this.engine.isLive()) {
+      this.video.muted = true;
+      this.video.play().catch(() => {});
+    } else if (hls) this.#bufferAgainForSubtitles();
+    return true;
+  }
+
+  #watch() {
+    const { engine, video } = this;
+    engine.addEventListener("trackschanged", () => {
+      const { width, height } = engine.getVideoTracks()[0] ?? {};
+      if (width && height) this.#screen.style.setProperty("--shape", String(width / height));
+      this.#screen.classList.toggle("audio", engine.isAudioOnly());
+    });
+    engine.getNetworkingEngine()?.registerResponseFilter((type, { data }) => {
+      if (type !== RequestType.MANIFEST || this.#isEncrypted) return;
+      this.#isEncrypted = /^#EXT-X-KEY:(?!METHOD=NONE)|<ContentProtection/m.test(shaka.util.StringUtils.fromUTF8(data));
+    });
+
+    // A failure matters to the viewer only once it has stopped playback.
+    const reportIfStopped = () => {
+      const isStopped = video.error || (video.readyState < video.HAVE_FUTURE_DATA && !video.ended);
+      if (this.#fault && isStopped) this.#report(this.#fault);
+    };
+    const reportSoon = () => setTimeout(reportIfStopped, GRACE_MS);
+    /** @param {Fault} fault */
+    const note = (fault) => {
+      this.#fault = fault;
+      if (fault.severity === Severity.RECOVERABLE || engine.isLive()) reportSoon();
+      else reportIfStopped();
+    };
+    engine.addEventListener("error", (event) => note(Reflect.get(event, "detail")));
+    engine.addEventListener("downloadfailed", (event) => {
+      const isMedia = Reflect.get(event, "requestType") === RequestType.SEGMENT && !Reflect.get(event, "aborted");
+      if (isMedia) note(new shaka.util.Error(Severity.RECOVERABLE, Category.NETWORK, Code.HTTP_ERROR));
+    });
+    video.addEventListener("waitingforkey", () =>
+      note(new shaka.util.Error(Severity.RECOVERABLE, Category.DRM, Code.NO_LICENSE_SERVER_GIVEN)),
+    );
+    video.addEventListener("waiting", reportSoon);
+    for (const name of ["canplay", "playing"]) {
+      video.addEventListener(name, () => {
+        this.#fault = undefined;
+        if (this.#isFaultShown) this.showMessage("");
+      });
+    }
   }
 
   /**
@@ -116,77 +172,34 @@ export class VideoPlayer {
     this.engine.addEventListener("textchanged", onChange);
   }
 
-  /** @param {string} licenseUrl */
-  #useClearKey(licenseUrl) {
-    this.engine.configure({ drm: { servers: { "org.w3.clearkey": licenseUrl } } });
-    // In HLS, Shaka starts ClearKey only for the identity format. It then asks the licence server for the key.
-    this.engine.getNetworkingEngine()?.registerResponseFilter((type, response) => {
-      if (type !== RequestType.MANIFEST) return;
-      const text = shaka.util.StringUtils.fromUTF8(response.data);
-      if (text.includes('KEYFORMAT="identity"')) return;
-      response.data = shaka.util.StringUtils.toUTF8(
-        text.replaceAll('KEYFORMAT="org.w3.clearkey"', 'KEYFORMAT="identity"'),
-      );
-    });
+  /** @param {Fault} fault */
+  #report(fault) {
+    if (this.#isClosed || fault.code === Code.LOAD_INTERRUPTED) return;
+    if (!this.dispatchEvent(new CustomEvent("fault", { detail: fault, cancelable: true }))) return;
+    this.#message.textContent = this.#describe(fault);
+    this.#retry.hidden = false;
+    this.#isFaultShown = true;
   }
 
-  /**
-   * Shaka makes a `data:` licence from a playlist's identity tag, which may hold only the key's id. It then accepts no
-   * other scheme for that request, so the server's licence is fetched here.
-   * @param {string} licenseUrl
-   */
-  #forwardLicenseRequests(licenseUrl) {
-    this.engine.getNetworkingEngine()?.registerRequestFilter(async (type, request) => {
-      if (type !== RequestType.LICENSE || !request.uris[0]?.startsWith("data:")) return;
-      const response = await fetch(licenseUrl, { method: "POST", body: shaka.util.StringUtils.fromUTF8(request.body) });
-      if (!response.ok) throw new Error(NO_KEY);
-      request.uris = [`data:application/json;base64,${btoa(await response.text())}`];
-    });
+  /** @param {Fault} fault */
+  #describe({ code, category, data, message }) {
+    if (location.protocol === "file:") return "Browsers do not stream from a file. Open this page from a web server.";
+    const isKeyRequest = [RequestType.KEY, RequestType.LICENSE].some((type) => data?.includes(type));
+    const isUnfetched = category === Category.NETWORK && code !== Code.REQUEST_FILTER_ERROR;
+    if (isUnfetched && !isKeyRequest) return "The video could not be fetched. It may have been moved or have expired.";
+    if (this.#isEncrypted && !isSecureContext) return "Browsers decrypt this only on HTTPS or localhost.";
+    if (code === Code.CONTENT_UNSUPPORTED_BY_BROWSER) return "This browser cannot decode the package's codecs.";
+    // A wrong key gives bytes that fail to parse or to decode, under many codes.
+    if (this.#isEncrypted)
+      return `This is encrypted, and its key is missing or wrong. ${this.#source.keyAdvice ?? KEY_ADVICE}`;
+    return `Playback failed: ${Object.entries(Code).find(([, value]) => value === code)?.[0] ?? message}`;
   }
-
-  /**
-   * Browsers decrypt cenc and cbcs only through a key system, so the raw key is made into a ClearKey licence
-   * (Encrypted Media Extensions §9.1.3, §9.1.4).
-   * @param {string} keyUrl
-   */
-  #answerLicenseRequests(keyUrl) {
-    this.engine.getNetworkingEngine()?.registerRequestFilter(async (type, request) => {
-      if (type !== RequestType.LICENSE) return;
-      const response = await fetch(keyUrl);
-      if (!response.ok) throw new Error(NO_KEY);
-      const k = shaka.util.Uint8ArrayUtils.toBase64(await response.arrayBuffer(), false);
-      /** @type {{ kids: string[] }} */
-      const { kids } = JSON.parse(shaka.util.StringUtils.fromUTF8(request.body));
-      const license = JSON.stringify({ keys: kids.map((kid) => ({ kty: "oct", kid, k })) });
-      request.uris = [`data:application/json;base64,${btoa(license)}`];
-    });
-  }
-
-  /** @param {InstanceType<Shaka["util"]["Error"]>} error */
-  #report(error) {
-    if (this.#isClosed || error.code === Code.LOAD_INTERRUPTED) return;
-    const lacksKey = error.category === Category.DRM || error.data?.includes(RequestType.KEY);
-    if (lacksKey && !isSecureContext) this.#fault.textContent = "Browsers decrypt this only on HTTPS or localhost.";
-    else if (lacksKey) this.#fault.textContent = `${NO_KEY} ${this.#keyAdvice}`.trim();
-    else if (error.severity !== Severity.RECOVERABLE) this.#fault.textContent = describe(error);
-  }
-}
-
-/** @param {InstanceType<Shaka["util"]["Error"]>} error */
-function describe({ code, category, message }) {
-  if (location.protocol === "file:") return "Browsers do not stream from a file. Open this page from a web server.";
-  if (code === Code.CONTENT_UNSUPPORTED_BY_BROWSER) return "This browser cannot decode the package's codecs.";
-  if (category === Category.NETWORK) return "The video could not be fetched. It may have been moved or have expired.";
-  return `Playback failed: ${Object.entries(Code).find(([, value]) => value === code)?.[0] ?? message}`;
-}
-
-/** @param {string} address */
-function absolute(address) {
-  return new URL(address, document.baseURI).href;
 }
 
 shaka.polyfill.installAll();
 
 // A page that holds nothing but the player names its package in this attribute.
-const { source } = document.body.dataset;
-if (source) new VideoPlayer(document.body, JSON.parse(source)).addExtras(JSON.parse(source));
+if (document.body.dataset.source) {
+  const source = JSON.parse(document.body.dataset.source);
+  new VideoPlayer(document.body, source).addExtras(source);
+}

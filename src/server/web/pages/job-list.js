@@ -25,16 +25,19 @@ export function showJobs(list, jobs, { chosenId, onChoose, onRemove }) {
     find("small", HTMLElement, open).textContent = job.durationSeconds
       ? `${clock(job.durationSeconds)} · ${when}`
       : when;
+    find("b", HTMLElement, open).textContent = job.name;
+    /** @param {MouseEvent} event The second click of a double click may land on the row that has moved up. */
+    const onclick = ({ detail }) => detail > 1 || onRemove(job);
     const action = isActive(job) ? "Cancel" : "Delete";
-    Object.assign(remove, { textContent: action, ariaLabel: `${action} ${job.name}`, onclick: () => onRemove(job) });
+    Object.assign(remove, { textContent: action, ariaLabel: `${action} ${job.name}`, onclick });
     if (list.children[index] !== row) list.insertBefore(row, list.children[index] ?? null);
   }
   for (const gone of rows.values()) gone.remove();
 }
 
 /** @param {JobView} job */
-function createRow({ id, name }) {
-  const parts = [element("b", {}, name), element("span", { className: "status" }), element("small")];
+function createRow({ id }) {
+  const parts = [element("b"), element("span", { className: "status" }), element("small")];
   const row = element(
     "li",
     {},

@@ -5,38 +5,48 @@ import { isActive } from "./job-list.js";
 
 /** @import { JobView } from "../../jobs/job-view.ts" */
 
-/** @type {{ events?: EventSource, player?: Player, status?: string }} */
-let shown = {};
+const HINT = byId("hint").textContent ?? "";
+
+/** @type {JobView | undefined} */
+let staged;
+/** @type {EventSource | undefined} */
+let events;
+/** @type {{ player: Player, contents: string, expiresAt: number } | undefined} */
+let playing;
+let shownAddresses = "";
+
+export const stagedJob = () => staged;
 
 /**
- * Shows a job, or none, beside the form, and follows it until it ends.
+ * Shows a job, or none, beside the form, and follows it until it ends. A newer view of the same job plays on.
  * @param {JobView | undefined} job
- * @param {{ onChange(job: JobView): void, onRetry(job: JobView): void }} handlers
+ * @param {(job: JobView) => void} onChange
+ * @param {string} hint Stands in for a job.
  */
-export function stageJob(job, { onChange, onRetry }) {
-  shown.events?.close();
-  closePlayer();
-  shown = {};
-  byId("retry").onclick = () => job && onRetry(job);
+export function stageJob(job, onChange, hint = HINT) {
+  if (job?.id !== staged?.id) closePlayer();
+  // A restart or an expired signature closes the stream for good.
+  if (!job || job.id !== staged?.id || !isActive(job) || events?.readyState === EventSource.CLOSED) {
+    events?.close();
+    events = undefined;
+  }
+  staged = job;
+  byId("hint").textContent = hint;
   render(job);
-  if (!job || !isActive(job)) return;
-  const events = new EventSource(job.events);
-  shown.events = events;
+  if (!job || !isActive(job) || events) return;
+  events = new EventSource(job.events);
   events.onmessage = ({ data }) => {
     // Events that were opened with a signature leave out the key token.
     const latest = { ...JSON.parse(data), keyToken: job.keyToken };
-    if (!isActive(latest)) events.close();
-    render(latest);
+    stageJob(latest, onChange);
     onChange(latest);
   };
 }
 
 function closePlayer() {
-  shown.player?.close();
-  shown.player = undefined;
-  shown.status = undefined;
+  playing?.player.close();
+  playing = undefined;
   byId("player").replaceChildren();
-  byId("addresses").replaceChildren();
 }
 
 /** @param {JobView | undefined} job */
@@ -48,16 +58,33 @@ function render(job) {
   byId("job-fault").textContent = job?.status === "cancelled" ? "Cancelled." : (job?.error?.message ?? "");
   byId("warnings").replaceChildren(...(job?.warnings ?? []).map((warning) => element("li", {}, warning)));
   byId("retrying").hidden = !job?.retryUntil;
+  byId("changes").hidden = !job?.embed;
+  // The rows are made again only when they change, so that progress does not take the focus from them.
+  const addresses = JSON.stringify([job?.embedCode, job?.archive, job?.keyToken, job?.playback]);
+  if (addresses !== shownAddresses) byId("addresses").replaceChildren(...(job?.embed ? addressRows(job) : []));
+  shownAddresses = addresses;
   if (!job) return;
+  find("#public", HTMLInputElement).checked = job.playback === "public";
   if (job.retryUntil) byId("retry-text").textContent = `It can be retried until ${dateAndTime(job.retryUntil)}.`;
   find("#progress", HTMLProgressElement).value = job.progress;
   byId("progress-text").textContent = job.status === "queued" ? "Waiting its turn" : `Packaging: ${progressText(job)}`;
-  if (!job.hls && !job.dash) return closePlayer();
+  if (job.embed) play(job);
+  else closePlayer();
+}
 
-  const source = { ...job, isFinished: job.status === "done" };
-  // The rows are made again only when the job ends, so that progress does not take the focus from them.
-  if (shown.status !== job.status) byId("addresses").replaceChildren(...addressRows(job));
-  shown.status = job.status;
-  shown.player ??= new Player(byId("player"), source);
-  shown.player.update(source);
+/**
+ * The player starts again, at the same place, if the package has changed or its addresses are about to stop working.
+ * @param {JobView} job
+ */
+function play(job) {
+  const source = { ...job, keyAdvice: "Its address may have expired.", isFinished: job.status === "done" };
+  const contents = JSON.stringify([job.playback, job.updatedAt, job.keyToken]);
+  const expiresAt = job.expiresAt ? Date.parse(job.expiresAt) : Number.POSITIVE_INFINITY;
+  const isExpiring = playing && playing.expiresAt < Date.now() + 15_000 && playing.expiresAt < expiresAt;
+  if (playing?.contents !== contents || isExpiring || (playing.player.hasFailed && playing.expiresAt !== expiresAt)) {
+    const from = playing?.player.place();
+    closePlayer();
+    playing = { player: new Player(byId("player"), source, from), contents, expiresAt };
+  }
+  playing.player.update(source);
 }

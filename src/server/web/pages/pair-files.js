@@ -1,37 +1,65 @@
-const SUBTITLE = /\.(ass|dfxp|itt|sami|sbv|scc|smi|srt|ssa|ttml|vtt|xml)$/i;
 const AUDIO = /\.(aac|ac3|aiff?|eac3|ec3|flac|m4a|mka|mp2|mp3|oga|opus|wav|wma)$/i;
+
+/** @typedef {{ file: File, subtitle: File[], audio: File[] }} JobFiles */
 
 /**
  * Sorts files that were dropped together into jobs. With one video, every subtitle and audio file goes with it. With
  * several, `talk.fr.srt` goes with `talk.mp4`. Audio that no video takes is a job of its own.
- * @template {{ name: string }} Item
- * @param {Item[]} files
- * @returns {{ jobs: { file: Item, subtitle: Item[], audio: Item[] }[], unpaired: Item[] }}
+ * @param {File[]} files
+ * @param {Record<"media" | "subtitle" | "other", string>} fileNames The server's patterns.
+ * @returns {Promise<{ jobs: JobFiles[], unknown: JobFiles[], unpaired: File[], passedOver: File[] }>}
+ *   `unknown` has the files beside a video that only the server can tell from media.
  */
-export function pairFiles(files) {
-  /** @param {Item} file */
-  const jobOf = (file) => ({ file, subtitle: /** @type {Item[]} */ ([]), audio: /** @type {Item[]} */ ([]) });
-  const videoJobs = files.filter(({ name }) => !SUBTITLE.test(name) && !AUDIO.test(name)).map(jobOf);
+export async function pairFiles(files, fileNames) {
+  const kinds = await Promise.all(files.map((file) => kindOf(file, fileNames)));
+  /** @param {string} kind */
+  const all = (kind) => files.filter((_, index) => kinds[index] === kind);
+  /** @type {(file: File) => JobFiles} */
+  const jobOf = (file) => ({ file, subtitle: [], audio: [] });
+  const hasVideo = all("video").length > 0;
+  const videoJobs = all(hasVideo ? "video" : "unknown").map(jobOf);
   const jobs = [...videoJobs];
-  for (const file of files.filter(({ name }) => AUDIO.test(name))) {
+  for (const file of all("audio")) {
     const owners = ownersOf(file, videoJobs);
     for (const job of owners) job.audio.push(file);
     if (owners.length === 0) jobs.push(jobOf(file));
   }
   const unpaired = [];
-  for (const file of files.filter(({ name }) => SUBTITLE.test(name))) {
+  for (const file of all("subtitle")) {
     const owners = ownersOf(file, jobs);
     for (const job of owners) job.subtitle.push(file);
     if (owners.length === 0) unpaired.push(file);
   }
-  return { jobs, unpaired };
+  return { jobs, unknown: hasVideo ? all("unknown").map(jobOf) : [], unpaired, passedOver: all("other") };
+}
+
+/**
+ * @param {File} file
+ * @param {Record<"media" | "subtitle" | "other", string>} fileNames
+ */
+export async function kindOf(file, { media, subtitle, other }) {
+  /** @param {string} pattern */
+  const is = (pattern) => new RegExp(pattern, "i").test(file.name);
+  // macOS leaves `._talk.mp4` beside `talk.mp4` on a camera's card.
+  if (file.name.startsWith(".")) return "other";
+  if (is(subtitle) || (is("\\.xml$") && (await isTimedText(file)))) return "subtitle";
+  if (AUDIO.test(file.name)) return "audio";
+  if (is(media)) return "video";
+  return is(other) ? "other" : "unknown";
+}
+
+/**
+ * Tells TTML from a camera's notes by its root element. The zeros are those of UTF-16.
+ * @param {File} file
+ */
+async function isTimedText(file) {
+  return /<(\w+:)?tt[\s>]/.test((await file.slice(0, 8192).text()).replaceAll("\0", ""));
 }
 
 /**
  * The longest stem wins, so `talk.2.fr.srt` goes with `talk.2.mp4` and not with `talk.mp4`.
- * @template {{ file: { name: string } }} Job
- * @param {{ name: string }} track
- * @param {Job[]} jobs
+ * @param {File} track
+ * @param {JobFiles[]} jobs
  */
 function ownersOf(track, jobs) {
   if (jobs.length === 1) return jobs;
@@ -41,7 +69,7 @@ function ownersOf(track, jobs) {
   return matching.filter(({ file }) => stemOf(file).length === longest);
 }
 
-/** @param {{ name: string }} file */
+/** @param {File} file */
 function stemOf({ name }) {
   return name
     .normalize()

@@ -17,8 +17,9 @@ async function refresh() {
   byId("name").textContent = status.name;
   find("#progress", HTMLProgressElement).value = status.progress;
   byId("progress-text").textContent = `Packaging: ${progressText(status)}`;
-  if (status.hls || status.dash) player ??= new Player(byId("player"), status, "Give it with --key-file.");
-  player?.update(status);
+  const source = { ...status, keyAdvice: "Give the right one with --key-file." };
+  if (status.hls || status.dash) player ??= new Player(byId("player"), source);
+  player?.update(source);
   if (!status.isFinished) setTimeout(refresh, POLL_MS);
 }
 

@@ -1,8 +1,10 @@
 import { byId, find, messageOf } from "../dom.js";
-import { ApiError, call, setToken } from "./api.js";
+import { call, credentials, request, setToken, statusOf } from "./api.js";
+import { offerChanges } from "./job-changes.js";
 import { isActive, showJobs } from "./job-list.js";
-import { stageJob } from "./job-stage.js";
-import { showChoices, takeUploads } from "./upload-form.js";
+import { stagedJob, stageJob } from "./job-stage.js";
+import { takeUploads } from "./upload-form.js";
+import { rows } from "./upload-row.js";
 
 /** @import { JobView } from "../../jobs/job-view.ts" */
 
@@ -15,44 +17,37 @@ const tokenField = find("#token", HTMLInputElement);
 let jobs = [];
 let pages = 1;
 let hasChoices = false;
-/** @type {string | undefined} */
-let chosenId;
+/** Counts the refreshes and changes, so that a slow answer does not undo a later one. */
+let turn = 0;
 /** @type {ReturnType<typeof setTimeout> | undefined} */
 let poll;
 
 function renderJobs() {
-  showJobs(byId("jobs"), jobs, { chosenId, onChoose: choose, onRemove: remove });
+  showJobs(byId("jobs"), jobs, { chosenId: stagedJob()?.id, onChoose: choose, onRemove: remove });
 }
 
-/** @param {JobView | undefined} job */
+/** @param {JobView} latest */
+function onChange(latest) {
+  jobs = jobs.map((job) => (job.id === latest.id ? latest : job));
+  renderJobs();
+}
+
+/** @param {JobView} job */
 function choose(job) {
-  chosenId = job?.id;
-  /** @param {JobView} latest */
-  const onChange = (latest) => {
-    jobs = jobs.map((own) => (own.id === latest.id ? latest : own));
-    renderJobs();
-  };
-  stageJob(job, { onChange, onRetry: retry });
+  stageJob(job, onChange);
   renderJobs();
   byId("stage").scrollIntoView({ block: "nearest" });
 }
 
 /** @param {JobView} job */
-async function retry(job) {
-  await call("POST", `jobs/${job.id}/retry`).then(choose, (error) => alert(error.message));
-  await refresh();
-}
-
-/**
- * Returns the question to ask before a job is deleted, or undefined if nothing would be lost.
- * @param {JobView} job
- */
-function deleteQuestion({ name, status, output, key, keysOutliveJob, retryUntil, error }) {
+function removalQuestion(job) {
+  const { name, status, output, key, keysOutliveJob, retryUntil, error } = job;
+  if (isActive(job)) return `Cancel ${name}? Its upload is thrown away.`;
   if (retryUntil) return `Delete ${name} and its upload? It cannot be retried afterwards.`;
   if (error?.code === "stored-file-damaged") {
     return `Delete ${name} and what is left of its files?${keysOutliveJob ? " Its keys, if it has any, stay." : ""}`;
   }
-  if (status !== "done") return undefined;
+  if (status !== "done") return `Delete the ${status} job ${name}?`;
   if (!output) return `Delete ${name}, its package${key ? " and its keys" : ""}? Its addresses stop playing for good.`;
   const keys = keysOutliveJob ? ", and this server goes on serving its keys" : "";
   return `Delete ${name} and this server's copy of its package? The copy at ${output} stays${keys}.`;
@@ -60,50 +55,86 @@ function deleteQuestion({ name, status, output, key, keysOutliveJob, retryUntil,
 
 /** @param {JobView} job */
 async function remove(job) {
-  const question = deleteQuestion(job);
-  if (question && !confirm(question)) return;
-  await call("DELETE", `jobs/${job.id}`).catch((error) => alert(error.message));
-  if (job.id === chosenId) choose(undefined);
+  if (!confirm(removalQuestion(job))) return;
+  const sent = isActive(job) ? request("POST", `jobs/${job.id}/cancel`) : request("DELETE", `jobs/${job.id}`);
+  await sent.then(
+    () => isActive(job) || (job.id === stagedJob()?.id && stageJob(undefined, onChange)),
+    (error) => statusOf(error) === 404 || alert(`${job.name}: ${error.message}`),
+  );
   await refresh();
+}
+
+async function listJobs() {
+  const found = [];
+  /** @type {string | null} */
+  let next = "";
+  for (let page = 0; page < pages && next !== null; page++) {
+    /** @type {{ jobs: JobView[], next: string | null }} */
+    const answer = await call("GET", `jobs?limit=${PAGE_JOBS}${next && `&cursor=${next}`}`);
+    found.push(...answer.jobs);
+    next = answer.next;
+  }
+  return { found, hasMore: next !== null };
+}
+
+/**
+ * Gives undefined for a job that is gone.
+ * @param {string} id
+ * @returns {Promise<JobView | undefined>}
+ */
+function getJob(id) {
+  return call("GET", `jobs/${id}`).catch((error) => (statusOf(error) === 404 ? undefined : Promise.reject(error)));
 }
 
 /** Only the chosen job has an event stream: a browser allows a site six connections in all. */
 async function refresh() {
+  const mine = ++turn;
   let status;
   try {
-    if (!hasChoices) showChoices(await call("GET", "jobs/choices"));
-    hasChoices = true;
-    const found = [];
-    /** @type {string | null} */
-    let next = "";
-    for (let page = 0; page < pages && next !== null; page++) {
-      /** @type {{ jobs: JobView[], next: string | null }} */
-      const answer = await call("GET", `jobs?limit=${PAGE_JOBS}${next && `&cursor=${next}`}`);
-      found.push(...answer.jobs);
-      next = answer.next;
+    /** @type {import("../../routes/jobs.ts").Choices | undefined} */
+    const choices = hasChoices ? undefined : await call("GET", "jobs/choices");
+    if (choices && !hasChoices) {
+      hasChoices = true;
+      takeUploads(choices, (id) => show(getJob(id)));
+      offerChanges(choices, show);
     }
+    const staged = stagedJob();
+    const { found, hasMore } = await listJobs();
+    const latest = staged && (found.find(({ id }) => id === staged.id) ?? (await getJob(staged.id)));
+    if (mine !== turn) return;
     jobs = found;
-    byId("more").hidden = next === null;
+    // An event that came meanwhile is newer.
+    if (staged && staged === stagedJob())
+      stageJob(latest, onChange, `${staged.name} has been deleted, or has expired.`);
+    byId("more").hidden = !hasMore;
     byId("fault").textContent = "";
     renderJobs();
   } catch (error) {
-    status = error instanceof ApiError ? error.status : undefined;
+    if (mine !== turn) return;
+    status = statusOf(error);
     byId("fault").textContent = status !== 401 ? messageOf(error) : tokenField.value && "That is not the token.";
   }
   byId("sign-in").hidden = status !== 401;
-  byId("main").hidden = status === 401;
+  byId("main").hidden = status === 401 || !hasChoices;
+  byId("sign-out").hidden = status === 401 || !credentials().authorization;
   clearTimeout(poll);
-  if (status === 401) tokenField.focus();
-  else poll = setTimeout(refresh, jobs.some(isActive) ? BUSY_POLL_MS : IDLE_POLL_MS);
+  if (status !== 401) poll = setTimeout(refresh, status === 0 || jobs.some(isActive) ? BUSY_POLL_MS : IDLE_POLL_MS);
+  else {
+    stageJob(undefined, onChange);
+    tokenField.focus();
+  }
 }
 
-/** @param {JobView} job */
-async function onUploaded(job) {
-  choose(job);
+/** @param {Promise<JobView | undefined>} answer A job that has just been made or changed. */
+async function show(answer) {
+  await answer.then(
+    (job) => job && choose(job),
+    (error) => alert(error.message),
+  );
   await refresh();
 }
 
-takeUploads(onUploaded);
+byId("retry").onclick = () => show(call("POST", `jobs/${stagedJob()?.id}/retry`));
 byId("more").onclick = () => {
   pages++;
   refresh();
@@ -113,4 +144,13 @@ byId("sign-in").onsubmit = (event) => {
   setToken(tokenField.value.trim());
   refresh();
 };
+byId("sign-out").onclick = () => {
+  const running = [...rows].filter(({ state }) => state !== "stopped");
+  if (running.length > 0 && !confirm("Sign out? The uploads stop, and can go on after you sign in.")) return;
+  for (const row of running) row.pause();
+  setToken("");
+  location.reload();
+};
+// A hidden tab's timers are slowed down, and its addresses may have expired meanwhile.
+document.addEventListener("visibilitychange", () => document.hidden || refresh());
 refresh();

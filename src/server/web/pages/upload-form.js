@@ -1,106 +1,90 @@
-import { byId, element, find, messageOf } from "../dom.js";
-import { call } from "./api.js";
+import { byId, find } from "../dom.js";
 import { pairFiles } from "./pair-files.js";
+import { fingerprintOf, newTransfer, savedTransfers } from "./transfer.js";
+import { rows, showNote, UploadRow } from "./upload-row.js";
 
-/** @import { JobView } from "../../jobs/job-view.ts" */
+/** @import { JobFiles } from "./pair-files.js" */
+/** @typedef {import("../../routes/jobs.ts").Choices} Choices */
 
-/** @param {{ destinations: string[], playback: string }} choices */
-export function showChoices({ destinations, playback }) {
-  find("[name=playback]", HTMLSelectElement).value = playback;
-  find("[name=destination]", HTMLSelectElement).append(...destinations.map((name) => new Option(name, name)));
-  byId("destination").hidden = destinations.length === 0;
+const form = find("#options", HTMLFormElement);
+/** The form has its defaults, so it says nothing against the fields of an upload from before a reload. */
+let isUntouched = true;
+
+// The whole page takes a drop. Otherwise a near miss would make the browser open the file.
+for (const name of ["dragover", "dragleave", "drop"]) {
+  document.addEventListener(name, (event) => {
+    event.preventDefault();
+    byId("drop").classList.toggle("over", name === "dragover");
+  });
 }
 
 /**
- * Uploads the files that are chosen or dropped.
- * @param {(job: JobView) => Promise<void>} onUploaded
+ * Uploads the files that are chosen or dropped, and shows the uploads that an earlier visit left unfinished.
+ * @param {Choices} choices
+ * @param {(id: string) => void} onJob
  */
-export function takeUploads(onUploaded) {
-  /** @param {FileList | null | undefined} files */
-  const take = (files) => {
-    const { jobs, unpaired } = pairFiles([...(files ?? [])]);
-    for (const job of jobs) upload(job, onUploaded);
-    for (const { name } of unpaired) {
-      const row = element("div", { className: "meter" });
-      showFault(row, `${name} has no video. Drop it together with one, named as in talk.mp4 and talk.fr.srt.`);
-      byId("uploads").append(row);
+export function takeUploads({ destinations, playback, fileNames }, onJob) {
+  find("[name=playback]", HTMLSelectElement).value = playback;
+  find("[name=destination]", HTMLSelectElement).append(...destinations.map((name) => new Option(name, name)));
+  byId("destination").hidden = destinations.length === 0;
+  for (const transfer of savedTransfers()) new UploadRow(transfer, onJob).showInterrupted();
+
+  /** @param {File[]} files */
+  const take = async (files) => {
+    const fields = chosenFields();
+    const { jobs, unknown, unpaired, passedOver } = await pairFiles(files, fileNames);
+    for (const job of [...jobs, ...unknown]) {
+      const isUnsure = unknown.includes(job);
+      (interrupted(job, fields) ?? new UploadRow(newTransfer(job, fields), onJob, { isUnsure })).start(job);
     }
+    for (const { name } of unpaired) {
+      showNote(`${name} has no video. Drop it together with one, named as in talk.mp4 and talk.fr.srt.`, "fault");
+    }
+    if (passedOver.length === 0) return;
+    showNote(`Passed over ${passedOver.map(({ name }) => name).join(", ")}: not video, audio or subtitles.`);
   };
   const fileField = find("#file", HTMLInputElement);
-  fileField.onchange = () => {
-    take(fileField.files);
+  form.onchange = ({ target }) => {
+    isUntouched &&= target === fileField;
+    if (target !== fileField) return;
+    take([...(fileField.files ?? [])]);
     fileField.value = "";
   };
-  // The whole page takes a drop. Otherwise a near miss would make the browser open the file.
-  for (const name of /** @type {const} */ (["dragover", "dragleave", "drop"])) {
-    document.addEventListener(name, (event) => {
-      event.preventDefault();
-      byId("drop").classList.toggle("over", name === "dragover");
-      if (name === "drop" && !byId("main").hidden) take(event.dataTransfer?.files);
-    });
-  }
+  document.addEventListener(
+    "drop",
+    ({ dataTransfer }) => byId("main").hidden || take([...(dataTransfer?.files ?? [])]),
+  );
+}
+
+/**
+ * Finds the stopped upload that these files continue. Other options or other tracks make a new one.
+ * @param {JobFiles} files
+ * @param {Record<string, string>} fields
+ */
+function interrupted({ file, subtitle, audio }, fields) {
+  const tracks = [...subtitle, ...audio].map(fingerprintOf);
+  return [...rows].find(({ state, transfer }) => {
+    // Once the server has the upload, it has the tracks too.
+    const hasTracks =
+      (transfer.id && tracks.length === 0) || String(tracks.toSorted()) === String(transfer.tracks.toSorted());
+    const hasFields = isUntouched || JSON.stringify(fields) === JSON.stringify(transfer.fields);
+    return state === "stopped" && transfer.fingerprint === fingerprintOf(file) && hasTracks && hasFields;
+  });
 }
 
 function chosenFields() {
-  const form = new FormData(find("#options", HTMLFormElement));
+  const chosen = new FormData(form);
   /** @param {string} name */
-  const all = (name) => (form.has(name) ? form.getAll(name) : undefined);
-  const encryption = form.get("encryption") || undefined;
+  const all = (name) => (chosen.has(name) ? chosen.getAll(name) : undefined);
+  const encryption = chosen.get("encryption") || undefined;
   const options = {
     heights: all("heights")?.map(Number),
     effect: all("effect"),
     encryption,
-    preset: form.get("preset"),
+    preset: chosen.get("preset"),
   };
-  const fields = new FormData();
-  fields.append("options", JSON.stringify(options));
-  for (const name of ["playback", "destination"]) {
-    const value = form.get(name);
-    if (value) fields.append(name, value);
-  }
+  /** @type {Record<string, string>} */
+  const fields = { options: JSON.stringify(options) };
+  for (const name of ["playback", "destination"]) if (chosen.get(name)) fields[name] = String(chosen.get(name));
   return fields;
-}
-
-/**
- * @param {{ file: File, subtitle: File[], audio: File[] }} files
- * @param {(job: JobView) => Promise<void>} onUploaded
- */
-async function upload({ file, subtitle, audio }, onUploaded) {
-  const stop = new AbortController();
-  const bar = element("progress", { value: 0, ariaLabel: `Upload of ${file.name}` });
-  const text = element("span", {}, `Uploading ${file.name}`);
-  const button = element("button", { type: "button", className: "quiet" }, "Cancel");
-  const row = element("div", { className: "meter" }, text, button, bar);
-  button.onclick = () => {
-    stop.abort();
-    row.remove();
-  };
-  byId("uploads").append(row);
-  const body = chosenFields();
-  for (const track of subtitle) body.append("subtitle", track);
-  for (const track of audio) body.append("audio", track);
-  body.append("file", file);
-  /** @param {number} fraction */
-  const onProgress = (fraction) => {
-    bar.value = fraction;
-    text.textContent =
-      fraction < 1 ? `Uploading ${file.name}: ${Math.floor(fraction * 100)}%` : `Checking ${file.name}`;
-  };
-  try {
-    /** @type {JobView} */
-    const job = await call("POST", "jobs", { body, onProgress, signal: stop.signal });
-    row.remove();
-    await onUploaded(job);
-  } catch (error) {
-    showFault(row, messageOf(error));
-  }
-}
-
-/**
- * @param {HTMLElement} row
- * @param {string} message
- */
-function showFault(row, message) {
-  const dismiss = element("button", { type: "button", className: "quiet", onclick: () => row.remove() }, "Dismiss");
-  row.replaceChildren(element("p", { className: "fault", role: "alert" }, message), dismiss);
 }

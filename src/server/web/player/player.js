@@ -9,6 +9,7 @@ const { VideoPlayer } = await import(new URL("../video-player.js", import.meta.u
 
 /** Plays one package in `root`, with plots of its rungs below. */
 export class Player {
+  hasFailed = false;
   #plots = element("div");
   #closed = new AbortController();
   #player;
@@ -17,13 +18,18 @@ export class Player {
   /**
    * @param {HTMLElement} root
    * @param {Source} source
-   * @param {string} [keyAdvice] Follows the message for a missing key.
+   * @param {{ seconds: number, isPaused: boolean }} [from] Where an earlier player of the same video was.
    */
-  constructor(root, source, keyAdvice) {
-    this.#player = new VideoPlayer(root, source, keyAdvice);
+  constructor(root, source, from) {
+    this.#player = new VideoPlayer(root, source);
     root.append(this.#plots);
-    // A browser may insist on a click first.
-    this.#player.loaded.then(() => this.#player.video.play()).catch(() => {});
+    const { video } = this.#player;
+    this.#player.addEventListener("fault", () => Object.assign(this, { hasFailed: true }));
+    this.#player.loaded.then(() => {
+      if (from?.seconds) video.currentTime = from.seconds;
+      // A browser may insist on a click first.
+      if (!from?.isPaused) video.play().catch(() => {});
+    });
     this.update(source);
   }
 
@@ -42,6 +48,11 @@ export class Player {
       .catch(() => "");
     const quality = source.analysis ? qualityPlot(source.analysis, signal).catch(() => "") : "";
     this.#plots.replaceChildren(await rates, await quality);
+  }
+
+  place() {
+    const { currentTime, paused } = this.#player.video;
+    return { seconds: currentTime, isPaused: paused && currentTime > 0 };
   }
 
   close() {
