@@ -1,13 +1,14 @@
 import type { Command } from "commander";
 import type { Media } from "../../src/ffmpeg/probe/media.ts";
-import { probe, probeSchema } from "../../src/ffmpeg/probe/probe.ts";
+import { probeSchema } from "../../src/ffmpeg/probe/probe.ts";
 import type { TimelineEvent } from "../../src/media/presentation.ts";
+import { probe } from "../../src/pipelines/probe.ts";
 import { addFlags, INPUT_DESCRIPTION, typedOptions } from "../flags.ts";
 import { kilobits, megabytes, Terminal, table } from "../terminal.ts";
 
 export function define(command: Command, signal: AbortSignal): void {
   addFlags(command, probeSchema.shape)
-    .argument("<input>", INPUT_DESCRIPTION)
+    .argument("<input>", `${INPUT_DESCRIPTION}; or a package`)
     .action(async (input: string) => {
       using terminal = new Terminal(command);
       const media = await probe(input, {
@@ -23,11 +24,13 @@ export function define(command: Command, signal: AbortSignal): void {
 function summary(media: Media): string {
   const { container, durationSeconds, bytes, bitsPerSecond, video, audio, text, hasCaptions, chapters = [] } = media;
   const row = (kind: string, track: Media["audio" | "video" | "text"][number], details: unknown[]): string[] => [
-    String(track.index),
+    track.id ?? String(track.index),
     kind,
     track.codec,
-    [...details, track.role].filter(Boolean).join(", "),
-    "bitrateEstimated" in track ? `${track.bitrateEstimated ? "~" : ""}${kilobits(track.bitsPerSecond)}` : "",
+    [...details, track.role, track.period && `period ${track.period}`].filter(Boolean).join(", "),
+    "bitrateEstimated" in track && track.bitsPerSecond !== undefined
+      ? `${track.bitrateEstimated ? "~" : ""}${kilobits(track.bitsPerSecond)}`
+      : "",
     track.language ?? "",
     track.title?.replaceAll("\n", " ") ?? "",
   ];
@@ -54,11 +57,18 @@ function summary(media: Media): string {
     ...chapters.map(({ startSeconds, title }) => ["", "chapter", "", `at ${startSeconds} s`, "", "", title]),
     ...eventRows(media.events ?? []),
   ];
-  const heading = `${container}, ${durationSeconds.toFixed(2)} s, ${megabytes(bytes)}, ${kilobits(bitsPerSecond)}`;
+  const { encryption } = media.package ?? {};
+  const facts = [
+    container,
+    `${durationSeconds.toFixed(2)} s`,
+    bytes && megabytes(bytes),
+    media.package ? encryption && `encrypted with ${encryption}` : kilobits(bitsPerSecond),
+  ];
+  const heading = `${facts.filter(Boolean).join(", ")}${media.title ? `\nTitle: ${media.title.replaceAll("\n", " ")}` : ""}`;
   const listed = (media.programs ?? []).map(
     ({ number, name, streams }) => `\nProgramme ${number}${name ? ` (${name})` : ""}: streams ${streams.join(", ")}`,
   );
-  return `${heading}${listed.join("")}\n\n${table([["#", "type", "codec", "", "bitrate", "language", "title"], ...rows])}`;
+  return `${heading}${listed.join("")}\n\n${table([[media.package ? "id" : "#", "type", "codec", "", "bitrate", "language", "title"], ...rows])}`;
 }
 
 const MOST_LISTED_TAGS = 10;

@@ -14,6 +14,10 @@ import { type VideoStreamInfo, videoStreamInfoSchema } from "./video-stream-info
 const track = z.object({
   /** This is ffmpeg's stream index, which counts from 0. */
   index: z.number(),
+  /** In a package this names the track, and is its folder. */
+  id: z.string().optional(),
+  /** In a package of several periods, the track belongs to this one. They count from 1. */
+  period: z.number().optional(),
   codec: z.string(),
   language: z.string().optional(),
   title: z.string().optional(),
@@ -83,6 +87,16 @@ export const mediaSchema = z.object({
   events: z.array(timelineEventSchema).optional(),
   /** A transport stream with several programmes lists them. */
   programs: z.array(programSchema).optional(),
+  /** A package has these addresses. Its `bytes` and `bitsPerSecond` are those of all its video and audio together. */
+  package: z
+    .object({
+      hls: z.string().optional(),
+      dash: z.string().optional(),
+      poster: z.string().optional(),
+      segmentType: z.enum(["fmp4", "ts"]),
+      encryption: z.enum(["aes-128", "cenc", "cbcs"]).optional(),
+    })
+    .optional(),
   /** This is MediaInfo's own record of every track. It is empty if MediaInfo could not read the file. */
   mediaInfo: mediaInfoRecord,
 });

@@ -97,8 +97,13 @@ async function eventsOf(
 }
 
 /** Lists a file's streams, and refuses a file that has no video or audio, or too many tracks. */
-export async function listMedia(context: FfmpegContext, path: string, name: string): Promise<Listing> {
-  const listing = await listStreams(context, path, name);
+export async function listMedia(
+  context: FfmpegContext,
+  path: string,
+  name: string,
+  listed?: Listing,
+): Promise<Listing> {
+  const listing = listed ?? (await listStreams(context, path, name));
   const tracks = listing.streams.filter(({ type }) => type !== "attachment");
   checkLimit(tracks.length, LIMITS.tracks, `tracks in ${name}`, "Make a copy with fewer");
   if (tracks.some(({ width, sampleRate }) => width || sampleRate)) return listing;

@@ -11,7 +11,7 @@ import { canDecode, formatName, undecodableSound } from "../audio/decodable.ts";
 import { measureAudio } from "../audio/measure.ts";
 import { captionBlocksFor, hasCaptionData } from "../captions/detect.ts";
 import { damageError, findDamage, mayBeCut } from "../damage/file.ts";
-import type { Ffmpeg } from "../find.ts";
+import type { DecodingFfmpeg } from "../find.ts";
 import { type Listing, listStreams, mainVideo, warnOfOtherVideos } from "../listing.ts";
 import type { FfmpegContext } from "../run.ts";
 import { seekAccuracy } from "../seek.ts";
@@ -44,7 +44,7 @@ export const sourceInfoSchema = z.object({
 /** Holds all that planning needs to know of a file, measured rather than taken from its headers. */
 export type SourceInfo = z.output<typeof sourceInfoSchema>;
 
-type Context = FfmpegContext & { ffmpeg: Ffmpeg };
+type Context = FfmpegContext & { ffmpeg: DecodingFfmpeg };
 
 const RAW_VIDEO = ["h264", "hevc", "vvc", "mpegvideo", "m4v", "vc1", "obu", "av1"];
 
@@ -56,7 +56,7 @@ export async function readSourceInfo(
   context: Context,
   { path, name }: { path: string; name: string },
   folder: string,
-  { isBrief = false } = {},
+  { isBrief = false, listing: listed }: { isBrief?: boolean; listing?: Listing } = {},
 ): Promise<{ info: SourceInfo; path: string; listing: Listing }> {
   const { size } = await checkFile(path, name);
   const finished = new AbortController();
@@ -65,7 +65,7 @@ export async function readSourceInfo(
   const shared = { ...context, signal, warn: warnInto(repairs) };
   try {
     let record = isBrief ? undefined : readMediaInfo(path, shared);
-    const listing = await listMedia(shared, path, name);
+    const listing = await listMedia(shared, path, name, listed);
     if (needsMediaInfo(listing)) record ??= readMediaInfo(path, shared);
     const search = { signal, mostBlocks: captionBlocksFor(listing.statedSeconds) };
     const captions = hasCaptionData(path, mainVideo(listing)?.codec, search).catch(() => undefined);
