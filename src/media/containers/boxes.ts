@@ -1,4 +1,4 @@
-import { ascii, ByteReader, type Bytes, concat, malformed, uint } from "./bytes.ts";
+import { ByteReader, type Bytes, concat, malformed, uint } from "./bytes.ts";
 
 /** Holds an MP4 box (ISO 14496-12 §4.2). `body` and `whole` are views of the bytes that were read. */
 export interface Box {
@@ -64,12 +64,18 @@ export function handlerOf(mdia: Uint8Array): string {
 }
 
 export function boxHeader(type: string, bodyBytes: number): Uint8Array {
-  return concat([uint(4, BOX_HEADER_BYTES + bodyBytes), ascii(type)]);
+  return concat([headerFields(type, bodyBytes)]);
+}
+
+function headerFields(type: string, bodyBytes: number): number[] {
+  const fields = uint(4, BOX_HEADER_BYTES + bodyBytes);
+  for (let at = 0; at < 4; at++) fields.push(type.charCodeAt(at));
+  return fields;
 }
 
 export function box(type: string, ...parts: Bytes[]): Uint8Array {
   const bodyBytes = parts.reduce((total, part) => total + part.length, 0);
-  return concat([boxHeader(type, bodyBytes), ...parts]);
+  return concat([headerFields(type, bodyBytes), ...parts]);
 }
 
 export function fullBox(type: string, version: number, flags: number, ...parts: Bytes[]): Uint8Array {

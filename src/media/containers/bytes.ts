@@ -61,8 +61,8 @@ export function concat(parts: readonly Bytes[]): Uint8Array {
 /** Encodes a number big-endian, in two's complement if it is negative. */
 export function uint(size: number, value: number): number[] {
   const bytes: number[] = [];
-  for (let power = size - 1; power >= 0; power--) bytes.push(Math.floor(value / 256 ** power) & 0xff);
-  return bytes;
+  for (let rest = Math.floor(value); bytes.length < size; rest = Math.floor(rest / 256)) bytes.push(rest & 0xff);
+  return bytes.reverse();
 }
 
 export function zeros(count: number): Uint8Array {

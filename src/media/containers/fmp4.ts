@@ -14,6 +14,7 @@ const DATA_IS_IN_THIS_FILE = 0x1;
 /** These are values of `sample_depends_on` (ISO 14496-12 §8.8.3.1). */
 const DEPENDS_ON_OTHERS = 0x1000000;
 const DEPENDS_ON_NONE = 0x2000000;
+const NO_SAMPLE: Sample = { data: zeros(0), ticks: 0, compositionOffset: 0, isKeyframe: false };
 
 /** RFC 8216 §3.3 asks for an `iso6` brand, no samples, no duration, and `mvex`. `moovBoxes` go at the end of `moov`. */
 export function initSegment(format: TrackFormat, moovBoxes: readonly Uint8Array[] = []): Uint8Array {
@@ -77,41 +78,67 @@ export function mediaSegment(run: SampleRun, trafBoxes: (offset: number) => Byte
   const extraOffset = 2 * BOX_HEADER_BYTES + mfhd.length + tfhd.length + tfdt.length + trun(0).length;
   const extra = trafBoxes(extraOffset);
   const dataOffset = extraOffset + extra.length + BOX_HEADER_BYTES;
-  const data = run.samples.map((sample) => sample.data);
-  const dataBytes = data.reduce((total, { length }) => total + length, 0);
   const moof = box("moof", mfhd, box("traf", tfhd, tfdt, trun(dataOffset), extra));
-  return {
-    bytes: concat([moof, boxHeader("mdat", dataBytes), ...data]),
-    keyframeBytes: dataOffset + (data[0]?.length ?? 0),
+  const { samples } = run;
+  let dataBytes = 0;
+  for (const { data } of samples) dataBytes += data.length;
+  // Every byte is written below, and clearing them first would take as long again.
+  const bytes = new Uint8Array(Buffer.allocUnsafeSlow(dataOffset + dataBytes).buffer);
+  bytes.set(moof);
+  bytes.set(boxHeader("mdat", dataBytes), moof.length);
+  let at = dataOffset;
+  for (const { data } of samples) {
+    bytes.set(data, at);
+    at += data.length;
+  }
+  return { bytes, keyframeBytes: dataOffset + (samples[0]?.data.length ?? 0) };
+}
+
+function flagsOf({ isKeyframe }: Sample): number {
+  return isKeyframe ? DEPENDS_ON_NONE : DEPENDS_ON_OTHERS | NOT_SYNC;
+}
+
+/** The flags of `trun` for the values that differ between the samples. The first may have flags of its own. */
+function varyingFields(samples: readonly Sample[], first: Sample, last: Sample): number {
+  let varying = 0;
+  for (let index = 0; index < samples.length; index++) {
+    const sample = samples[index] ?? first;
+    if (sample.ticks !== first.ticks) varying |= TRUN.ticks;
+    if (sample.data.length !== first.data.length) varying |= TRUN.size;
+    if (sample.isKeyframe !== last.isKeyframe && index > 0) varying |= TRUN.flags;
+    if (sample.compositionOffset !== 0) varying |= TRUN.composition;
+  }
+  return varying & TRUN.flags || first.isKeyframe === last.isKeyframe ? varying : varying | TRUN.firstFlags;
+}
+
+function sampleRows(samples: readonly Sample[], varying: number): Uint8Array {
+  const rows = new DataView(new ArrayBuffer(16 * samples.length));
+  let at = 0;
+  const put = (value: number): void => {
+    rows.setInt32(at, value);
+    at += 4;
   };
+  for (const sample of samples) {
+    if (varying & TRUN.ticks) put(sample.ticks);
+    if (varying & TRUN.size) put(sample.data.length);
+    if (varying & TRUN.flags) put(flagsOf(sample));
+    if (varying & TRUN.composition) put(sample.compositionOffset);
+  }
+  return new Uint8Array(rows.buffer, 0, at);
 }
 
 /** Values that all samples share are written once, in `tfhd`. The rest are written for each sample, in `trun`. */
 function sampleTables(samples: readonly Sample[]): { tfhd: Uint8Array; trun: (dataOffset: number) => Uint8Array } {
-  const isUniform = (values: number[]): boolean => values.every((value) => value === values[0]);
-  const flags = samples.map(({ isKeyframe }) => (isKeyframe ? DEPENDS_ON_NONE : DEPENDS_ON_OTHERS | NOT_SYNC));
-  const onlyFirstDiffers = !isUniform(flags) && isUniform(flags.slice(1));
-  const fields = [
-    { name: "ticks", values: samples.map(({ ticks }) => ticks) },
-    { name: "size", values: samples.map(({ data }) => data.length) },
-    { name: "flags", values: onlyFirstDiffers ? flags.slice(1) : flags },
-  ] as const;
-  const shared = fields.filter(({ values }) => isUniform(values));
-  const columns: { name: keyof typeof TRUN; values: number[] }[] = fields.filter((field) => !shared.includes(field));
-  const offsets = samples.map(({ compositionOffset }) => compositionOffset);
-  if (offsets.some((offset) => offset !== 0)) columns.push({ name: "composition", values: offsets });
-
-  const rows = new DataView(new ArrayBuffer(4 * columns.length * samples.length));
-  for (const [column, { values }] of columns.entries()) {
-    for (const [row, value] of values.entries()) rows.setInt32(4 * (row * columns.length + column), value);
-  }
-  const tfhdFlags = shared.reduce((all, { name }) => all | TFHD[name], TFHD.baseIsMoof);
-  const trunFlags = columns.reduce((all, { name }) => all | TRUN[name], onlyFirstDiffers ? TRUN.firstFlags : 0);
-  const table = [onlyFirstDiffers ? uint(4, flags[0] ?? 0) : [], new Uint8Array(rows.buffer)];
+  const [first = NO_SAMPLE, last = first] = [samples[0], samples.at(-1)];
+  const varying = varyingFields(samples, first, last);
+  const values = { ticks: first.ticks, size: first.data.length, flags: flagsOf(last) };
+  const shared = (["ticks", "size", "flags"] as const).filter((name) => !(varying & TRUN[name]));
+  const tfhdFlags = shared.reduce((all, name) => all | TFHD[name], TFHD.baseIsMoof);
+  const table = [varying & TRUN.firstFlags ? uint(4, flagsOf(first)) : [], sampleRows(samples, varying)];
   return {
-    tfhd: fullBox("tfhd", 0, tfhdFlags, TRACK_ID, ...shared.map(({ values }) => uint(4, values[0] ?? 0))),
+    tfhd: fullBox("tfhd", 0, tfhdFlags, TRACK_ID, ...shared.map((name) => uint(4, values[name]))),
     // Version 1 makes composition offsets signed.
     trun: (dataOffset) =>
-      fullBox("trun", 1, trunFlags | TRUN.dataOffset, uint(4, samples.length), uint(4, dataOffset), ...table),
+      fullBox("trun", 1, varying | TRUN.dataOffset, uint(4, samples.length), uint(4, dataOffset), ...table),
   };
 }
