@@ -1,11 +1,12 @@
 import type { Command } from "commander";
+import { printedTime } from "../../src/pipelines/packaged-part.ts";
 import { repackageOptions } from "../../src/pipelines/ready-made/options.ts";
-import { repackage } from "../../src/pipelines/ready-made/repackage.ts";
+import { type RepackageResult, repackage } from "../../src/pipelines/ready-made/repackage.ts";
 import { addFlags } from "../flags.ts";
 import { packageSummary } from "../package-summary.ts";
 import { Terminal } from "../terminal.ts";
 
-const FILES = "renditions of one video as MP4 or MPEG-TS, audio and subtitle files, or a local HLS playlist";
+const FILES = "encoded renditions of one video, audio and subtitle files, or a package";
 
 export function define(command: Command, signal: AbortSignal): void {
   addFlags(command, repackageOptions)
@@ -13,6 +14,14 @@ export function define(command: Command, signal: AbortSignal): void {
     .action(async (files: string[]) => {
       using terminal = new Terminal(command);
       const result = await repackage(files, terminal.jobOptions(signal));
-      terminal.result(result, () => packageSummary(result));
+      terminal.result(result, () => [packageSummary(result), ...changes(result)].join("\n\n"));
     });
+}
+
+function changes({ clip, renditions, upToDate }: RepackageResult): string[] {
+  const encoded = new Set(renditions.flatMap(({ id, encoder = "copy" }) => (encoder === "copy" || upToDate ? [] : id)));
+  return [
+    ...(clip ? [`Cut from ${printedTime(clip.startSeconds)} to ${printedTime(clip.endSeconds)} of the input.`] : []),
+    ...(encoded.size > 0 ? [`Encoded to AAC, so that every player has sound: ${[...encoded].join(", ")}.`] : []),
+  ];
 }

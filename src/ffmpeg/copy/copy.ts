@@ -2,7 +2,8 @@
 
 export { type AudioTimeline, cutAudio, UNNOTICED_SECONDS } from "./audio/cut-audio.ts";
 export { describeAudio } from "./audio/format.ts";
-export { openTracks } from "./read/open.ts";
+export { joinTracks } from "./join-tracks.ts";
+export { isMp4, openTracks } from "./read/open.ts";
 export { SampleReader } from "./read/sample-reader.ts";
 export { type CutTrack, nearestIndex, readRun } from "./runs.ts";
 export * from "./stored-track.ts";

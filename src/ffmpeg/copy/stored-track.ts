@@ -3,7 +3,9 @@ import { type Wording, words } from "../../core/message.ts";
 import type { Warn } from "../../core/warnings.ts";
 import type { TrackFormat } from "../../media/containers/track.ts";
 import type { TrackDescription } from "../../media/labels.ts";
+import type { TimelineEvent } from "../../media/presentation.ts";
 import { timestamp } from "../../media/subtitles/webvtt.ts";
+import type { DecodingFfmpeg } from "../find.ts";
 import type { FfmpegContext } from "../run.ts";
 import type { JoinedFiles } from "./read/joined-files.ts";
 import type { SampleTable } from "./read/sample-table.ts";
@@ -15,7 +17,7 @@ export interface CopyContext {
   warn: Warn;
   atEnd(cleanUp: () => PromiseLike<unknown>): void;
   /** It is called only where ffmpeg is needed, which for most MP4 files is nowhere. */
-  tools(): Promise<FfmpegContext>;
+  tools(): Promise<FfmpegContext & { ffmpeg: DecodingFfmpeg }>;
 }
 
 export interface MediaFile {
@@ -52,11 +54,15 @@ export interface FoundAudio {
 }
 
 export interface FoundTracks {
+  /** A repaired copy of the file, if the tracks' times and indexes are those of that. */
+  path?: string;
   video: StoredTrack[];
   audio: FoundAudio[];
+  /** The ad breaks and timed metadata of a transport stream, on the file's clock. */
+  events?: TimelineEvent[];
   /** An edit list says where the programme starts. Any other clock may start anywhere. */
   startsAtZero: boolean;
-  /** The file has subtitles, chapters or cover art, which ffmpeg must be asked for. */
+  /** The file has subtitles, chapters, a title or cover art, which ffmpeg must be asked for. */
   hasExtras: boolean;
 }
 

@@ -1,77 +1,99 @@
+import { basename } from "node:path";
 import { ReelpackError } from "../../core/errors.ts";
+import type { Warn } from "../../core/warnings.ts";
+import { nearestIndex } from "../../ffmpeg/copy/copy.ts";
 import { printedTime } from "../packaged-part.ts";
 
+/** Renditions that share no keyframe for longer than this, though they have some, were not made to go together. */
 const LONGEST_GAP_SECONDS = 12.5;
+/** Times that differ by less are the same. Timescales differ, and Matroska rounds to milliseconds. */
+export const SAME_SECONDS = 0.002;
 
-/** The times, from its first picture, at which a rendition can be cut. */
+/** The times at which a rendition can be cut. */
 export interface Cuttable {
   name: string;
-  entrySeconds: readonly number[];
-  hasOpenGops: boolean;
+  entryPoints: readonly { seconds: number; isOpen: boolean }[];
 }
 
 export interface CutOptions {
   durationSeconds: number;
   targetSeconds: number;
-  /** Times that differ by less are the same. Timescales differ, so this is one tick of the coarsest. */
-  toleranceSeconds: number;
 }
 
-/** Returns the index of the value nearest to `wanted` in an ascending list. */
-export function nearestIndex(values: ArrayLike<number>, wanted: number): number {
-  let [low, high] = [0, values.length - 1];
-  while (high - low > 1) {
-    const middle = (low + high) >> 1;
-    if ((values[middle] ?? 0) <= wanted) low = middle;
-    else high = middle;
-  }
-  return wanted - (values[low] ?? 0) <= (values[high] ?? 0) - wanted ? low : high;
+/** The keyframes that all renditions have at the same time. One is open if it is so in any of them. */
+export function sharedKeyframes(renditions: readonly Cuttable[]): Cuttable["entryPoints"] {
+  const finders = renditions.map(finderOf);
+  return (renditions[0]?.entryPoints ?? []).flatMap(({ seconds }) => {
+    const points = finders.map((find) => find(seconds));
+    return points.includes(undefined) ? [] : { seconds, isOpen: points.some((point) => point?.isOpen) };
+  });
+}
+
+function finderOf({ entryPoints }: Cuttable): (seconds: number) => Cuttable["entryPoints"][number] | undefined {
+  const times = entryPoints.map(({ seconds }) => seconds);
+  return (seconds) => {
+    const point = entryPoints[nearestIndex(times, seconds)];
+    return point && Math.abs(point.seconds - seconds) < SAME_SECONDS ? point : undefined;
+  };
 }
 
 /**
- * Chooses when segments start: at the IDR picture, among those that all renditions share, that is nearest to the
- * target length (Apple's authoring specification, 7.4 and 8.22). `mismatch` names the first unshared IDR picture that
- * made a segment much longer.
+ * The times at which segments may start (Apple's authoring specification, 7.4 and 8.22). The keyframes of open GOPs
+ * count only if the IDR pictures alone would make segments much longer.
  */
-export function chooseCuts(
-  renditions: readonly Cuttable[],
-  { durationSeconds, targetSeconds, toleranceSeconds }: CutOptions,
-): { cuts: number[]; mismatch?: (nameOf: (name: string) => string) => string } {
-  const has = ({ entrySeconds }: Cuttable, time: number): boolean =>
-    Math.abs((entrySeconds[nearestIndex(entrySeconds, time)] ?? Infinity) - time) < toleranceSeconds;
-  const shared = (renditions[0]?.entrySeconds ?? []).filter((time) => renditions.every((own) => has(own, time)));
-  const points = [...shared, durationSeconds];
-  const mismatchIn = (from: number, to: number) => {
+export function cutPoints(renditions: readonly Cuttable[], options: CutOptions, warn: Warn): number[] {
+  const { durationSeconds, targetSeconds } = options;
+  const shared = sharedKeyframes(renditions);
+  const closed = shared.filter(({ isOpen }, index) => !isOpen || index === 0);
+  const gapsOf = (points: Cuttable["entryPoints"]) =>
+    points.map(({ seconds }, index) => ({ from: seconds, to: points[index + 1]?.seconds ?? durationSeconds }));
+  const longest = (points: Cuttable["entryPoints"]): number =>
+    gapsOf(points).reduce((most, { from, to }) => Math.max(most, to - from), 0);
+  const points = longest(closed) <= Math.max(1.5 * targetSeconds, longest(shared)) ? closed : shared;
+
+  const finders = renditions.map(finderOf);
+  const mismatchIn = (from: number, to: number, nameOf: (name: string) => string): string | undefined => {
     const [first] = renditions
-      .flatMap((owner) => {
-        const time = owner.entrySeconds.find((own) => own >= from + toleranceSeconds && own <= to - toleranceSeconds);
-        const lacking = time === undefined ? undefined : renditions.find((other) => !has(other, time));
-        return time !== undefined && lacking ? [{ owner, time, lacking }] : [];
+      .flatMap(({ name, entryPoints }) => {
+        const time = entryPoints.find(({ seconds }) => seconds > from + SAME_SECONDS && seconds < to - SAME_SECONDS);
+        const lacking = time && renditions.find((_, position) => !finders[position]?.(time.seconds));
+        return time && lacking ? { name, seconds: time.seconds, lacking: lacking.name } : [];
       })
-      .sort((a, b) => a.time - b.time);
+      .sort((a, b) => a.seconds - b.seconds);
     if (!first) return undefined;
-    return (nameOf: (name: string) => string): string =>
-      `${nameOf(first.lacking.name)} has no IDR picture at ${printedTime(first.time)}, where ${nameOf(first.owner.name)} has one`;
+    return `${nameOf(first.lacking)} has no keyframe at ${printedTime(first.seconds)}, where ${nameOf(first.name)} has one`;
   };
-  let mismatch: ReturnType<typeof mismatchIn>;
-  for (const [index, from] of shared.entries()) {
-    const to = points[index + 1] ?? durationSeconds;
-    if (to - from > 1.5 * targetSeconds) mismatch ??= mismatchIn(from, to);
-    if (to - from <= Math.max(LONGEST_GAP_SECONDS, targetSeconds) + toleranceSeconds) continue;
-    const unshared = mismatchIn(from, to)?.((name) => name);
-    const fault = unshared
-      ? `The renditions do not align: ${unshared}, and they share none until ${printedTime(to)}`
-      : `${renditions[0]?.name} has no IDR picture between ${printedTime(from)} and ${printedTime(to)}`;
-    const open = renditions.find(({ hasOpenGops }) => hasOpenGops);
-    const cause = open ? ` ${open.name} has open GOPs, whose keyframes cannot start a segment.` : "";
-    const remedy = 'Encode with closed GOPs and keyframes at the same fixed times, or use "reelpack package"';
-    throw new ReelpackError("unsupported", `${fault}.${cause} ${remedy}.`);
+  let cause: string | undefined;
+  for (const { from, to } of gapsOf(points).filter(({ from, to }) => to - from > 1.5 * targetSeconds)) {
+    cause ??= mismatchIn(from, to, basename);
+    if (to - from <= Math.max(LONGEST_GAP_SECONDS, targetSeconds) + SAME_SECONDS) continue;
+    const unshared = mismatchIn(from, to, String);
+    // Where some rendition has no keyframe at all, no way of encoding the others would help.
+    const couldAlign = renditions.every(({ entryPoints }) =>
+      entryPoints.some(({ seconds }) => seconds > from + SAME_SECONDS && seconds < to - SAME_SECONDS),
+    );
+    if (unshared && couldAlign) throw misaligned(`${unshared}, and they share none until ${printedTime(to)}`);
+    cause ??= `the keyframes are up to ${longest(points).toFixed(0)} s apart. Seeking will be slow`;
   }
+  if (cause) warn("segments-longer", `Some segments are longer than asked for, because ${cause}.`);
+  return points.map(({ seconds }) => seconds);
+}
+
+export function misaligned(fault: string): ReelpackError {
+  const remedy = 'Give renditions of one video with keyframes at the same times, or use "reelpack package"';
+  return new ReelpackError("unsupported", `The renditions do not align: ${fault}. ${remedy}.`);
+}
+
+/** Chooses the points nearest to the target length. Each of `forced`, which are among the points, is chosen. */
+export function chooseCuts(points: readonly number[], forced: readonly number[], options: CutOptions): number[] {
+  const all = [...points, options.durationSeconds];
+  const stops = forced.map((seconds) => nearestIndex(all, seconds));
   const cuts: number[] = [];
-  for (let index = 0; index < shared.length; ) {
-    const time = points[index] ?? 0;
+  for (let [index, stop] = [0, 0]; index < points.length; ) {
+    const time = all[index] ?? 0;
     cuts.push(time);
-    index = Math.max(index + 1, nearestIndex(points, time + targetSeconds));
+    while ((stops[stop] ?? Infinity) <= index) stop++;
+    index = Math.min(Math.max(index + 1, nearestIndex(all, time + options.targetSeconds)), stops[stop] ?? Infinity);
   }
-  return { cuts, mismatch };
+  return cuts;
 }

@@ -3,21 +3,22 @@ import { publicOptions } from "../../core/options/settings.ts";
 import type { Media } from "../../ffmpeg/probe/media.ts";
 import { perSecond } from "../../media/frame-rate.ts";
 import type { AnalysisFacts } from "../analysis.ts";
-import type { OpenInput } from "./inputs.ts";
 import { repackageOptions } from "./options.ts";
-import type { Layout } from "./renditions.ts";
+import type { PlannedPeriod } from "./periods.ts";
+import type { OpenInput } from "./pieces.ts";
 
 /** Describes the inputs as one source, which has the name of the first and the tracks that were taken. */
 export function analysisFacts(
   inputs: readonly OpenInput[],
-  { renditions, durationSeconds }: Layout,
+  periods: readonly PlannedPeriod[],
   settings: Settings,
   ffmpegVersion = "none",
 ): AnalysisFacts {
-  const parts = inputs.flatMap(({ variants, audio }) => [...variants, ...audio]).flatMap((listed) => listed.parts);
-  const bytes = parts.reduce((sum, { length }) => sum + length, 0);
+  const all = periods.flatMap(({ renditions }) => renditions);
+  const durationSeconds = periods.reduce((sum, { part }) => sum + part.durationSeconds, 0);
+  const bytes = all.reduce((sum, { cut }) => sum + cut.track.samples.totalBytes(), 0);
   const media: Media = {
-    container: inputs[0]?.isPlaylist ? "hls" : "renditions",
+    container: inputs[0]?.opened ? "hls" : "renditions",
     bytes,
     durationSeconds,
     bitsPerSecond: Math.round((8 * bytes) / durationSeconds),
@@ -26,7 +27,7 @@ export function analysisFacts(
     text: [],
     mediaInfo: [],
   };
-  for (const [index, { spec, picture }] of renditions.entries()) {
+  for (const [index, { spec, picture }] of (periods[0]?.renditions ?? []).entries()) {
     const track = { index, codec: spec.codec, isDefault: index === 0, bitrateEstimated: false };
     if (spec.kind === "audio") {
       const { sampleRate, channels, language, isDefault } = spec;
@@ -44,7 +45,7 @@ export function analysisFacts(
     media,
     ffmpegVersion,
     durationSeconds,
-    encoders: new Map(renditions.map(({ spec }) => [spec.id, "copy"])),
+    encoders: new Map(all.map(({ spec, isEncoded }) => [spec.id, isEncoded ? "aac" : "copy"])),
     quality: new Map(),
     options: Object.fromEntries(options.filter(([name]) => name in repackageOptions || name === "encryption")),
   };

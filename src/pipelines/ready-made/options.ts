@@ -24,7 +24,7 @@ const ENCODING_NAMES = new Set<string>([...Object.keys(ENCODING_GROUPS), ...ALSO
 /** `repackage` takes every flag of `reelpack repackage` as an option, in camel case. */
 export interface RepackageOptions
   extends Omit<PackageOptions, keyof typeof ENCODING_GROUPS | (typeof ALSO_ENCODING)[number]>,
-    Pick<PackageOptions, "segmentDuration"> {}
+    Pick<PackageOptions, "segmentDuration" | "start" | "duration" | "program"> {}
 
 /** These are all the options of `package` that need no encoder. */
 export const repackageOptions: Record<string, z.ZodType> = {
@@ -38,7 +38,16 @@ export const repackageOptions: Record<string, z.ZodType> = {
       flag: "--segment-duration <seconds>",
       description: "the length to aim for; segments are cut at the nearest keyframe of all renditions (default: 4)",
     }),
+    start: option(encodingOptions.start.unwrap().optional(), {
+      flag: "--start <time>",
+      description: "make a clip, from the last keyframe at or before this time",
+    }),
+    duration: option(encodingOptions.duration.unwrap().optional(), {
+      flag: "--duration <time>",
+      description: "make a clip of this length, up to the next keyframe",
+    }),
   }),
+  ...inGroup("Audio and subtitles", { program: selectionOptions.program }),
 };
 
 /** A config file may be shared with `package`, so its options for encoding are passed over. Given directly, they are refused. */

@@ -3,33 +3,41 @@ import { ReelpackError, throwIfAborted } from "../../core/errors.ts";
 import { keyOf } from "../../core/hash.ts";
 import { words } from "../../core/message.ts";
 import type { Output } from "../../core/options/destination.ts";
-import type { Settings } from "../../core/options/package.ts";
 import { withOptionNames } from "../../core/options/parsing/wording.ts";
-import { findFfmpeg } from "../../ffmpeg/find.ts";
+import { readRun, SampleReader } from "../../ffmpeg/copy/copy.ts";
 import { SUBTITLE_NAME } from "../../media/subtitles/read-file.ts";
-import { checkOutput, checkTracks, type Packager } from "../../packager/packager.ts";
+import { checkOutput, type Extras, type Packager } from "../../packager/packager.ts";
 import { resolveOutput } from "../../storage/output.ts";
-import type { Input } from "../../storage/sources/source.ts";
+import { type Input, whileUnchanged } from "../../storage/sources/source.ts";
 import { type PipelineContext, runPipeline } from "../context.ts";
 import { openDestination } from "../destination.ts";
 import { fingerprinter } from "../fingerprint.ts";
+import { inheritEncryption } from "../package-input/inherit-encryption.ts";
+import { printedTime } from "../packaged-part.ts";
 import { finishPackage, type PackageResult } from "../result.ts";
-import { makeStills, type StillSource } from "../stills.ts";
-import { readTextTracks } from "../text-tracks.ts";
+import { type RepackageContext, repackageContext } from "./context.ts";
+import { SAME_SECONDS } from "./cuts.ts";
+import { drawStills, readTitle, type Title } from "./extras.ts";
 import { analysisFacts } from "./facts.ts";
-import { chooseTracks, openInputs } from "./inputs.ts";
+import { openInputs } from "./inputs.ts";
+import { layOut } from "./layout.ts";
 import { type RepackageOptions, repackageOptions, resolveRepackageSettings } from "./options.ts";
-import { SampleReader, unsupported } from "./read/stored-track.ts";
-import { type Layout, layOut } from "./renditions.ts";
-import { readRun } from "./runs.ts";
+import { type PlannedPeriod, planPeriods } from "./periods.ts";
+import type { OpenInput } from "./pieces.ts";
+import { takeTracks } from "./take-tracks.ts";
 
 export type { RepackageOptions };
 
-/** Packages renditions that are encoded already, or a local HLS package, to HLS and DASH. Every sample keeps its bytes. */
+export interface RepackageResult extends PackageResult {
+  /** Where `start` and `duration` cut the input, which is on its keyframes. */
+  clip?: { startSeconds: number; endSeconds: number };
+}
+
+/** Packages renditions that are encoded already, or a package, to HLS and DASH. Every picture stays as it is. */
 export async function repackage(
   files: Input | readonly Input[],
   options: RepackageOptions = {},
-): Promise<PackageResult> {
+): Promise<RepackageResult> {
   try {
     const settings = await resolveRepackageSettings(options);
     const given = [files].flat();
@@ -39,22 +47,26 @@ export async function repackage(
     if (settings.output === undefined)
       throw new ReelpackError("invalid-options", words`Name the destination with --output.`);
     const output = resolveOutput("", settings);
-    await checkOutput(output, settings, []);
-    const all: Settings = { ...settings, subtitle };
-    return await runPipeline(all, (context) => runReadyMade(media, output, context));
+    return await runPipeline({ ...settings, subtitle }, (job) => runReadyMade(media, output, job));
   } catch (error) {
     throw withOptionNames(error, repackageOptions);
   }
 }
 
-async function runReadyMade(files: Input[], output: Output, context: PipelineContext): Promise<PackageResult> {
-  const { settings, signal } = context;
-  context.report("probe", 0);
-  const inputs = await openInputs(files, context);
-  if (!inputs[0])
-    throw new ReelpackError("invalid-options", "There is nothing to repackage. Give a video or audio file.");
-  const identity = keyOf("repackage", ...inputs.map((input) => input.identity));
-  const source = { ...inputs[0].source, identity, contentHash: identity };
+async function runReadyMade(files: Input[], output: Output, job: PipelineContext): Promise<RepackageResult> {
+  job.report("probe", 0);
+  const opening = repackageContext(job);
+  const inputs = await openInputs(files, opening);
+  const [main] = inputs;
+  const settings = inputs.reduce(
+    (given, { opened }) => (opened ? inheritEncryption(opened, given) : given),
+    job.settings,
+  );
+  const context = { ...opening, settings };
+  await checkOutput(output, settings, []);
+  const sources = inputs.map((input) => input.source);
+  const identity = keyOf("repackage", ...sources.map((source) => source.identity));
+  const source = { ...main.source, identity, contentHash: identity };
   const fingerprints = await fingerprinter(source, settings);
   if (settings.skipExisting) {
     const { findUpToDate } = await import("../up-to-date.ts");
@@ -62,70 +74,77 @@ async function runReadyMade(files: Input[], output: Output, context: PipelineCon
     if (upToDate) return upToDate;
   }
 
-  const layout = await layOut(await chooseTracks(inputs, context), identity, context);
-  await checkLayout(layout, output, settings);
-  const part = { startSeconds: 0, durationSeconds: layout.durationSeconds, isClip: false };
-  const subtitles = await readTextTracks({ originSeconds: 0, part }, context);
-  const sources = settings.poster || settings.thumbnails ? stillSources(layout) : [];
-  const tools = sources.length > 0 && { ffmpeg: await findFfmpeg(settings.ffmpeg), signal, logger: settings.logger };
-
-  const packager = await openDestination(output, source, fingerprints, context);
-  for (const { spec } of layout.renditions) await packager.addTrack(spec);
-  const [stills] = await Promise.all([
-    tools ? makeStills(sources, { tools, store: await context.work.claim(identity) }, packager, settings) : undefined,
-    addRuns(packager, layout, context),
-  ]);
-  const extras = {
-    ...subtitles,
-    thumbnails: stills?.thumbnails,
-    files: [...subtitles.files, ...(stills?.files ?? [])],
-  };
-  const facts = analysisFacts(inputs, layout, settings, tools ? tools.ffmpeg.version : undefined);
-  return finishPackage(packager, extras, facts, context);
-}
-
-async function checkLayout({ renditions }: Layout, output: Output, settings: Settings): Promise<void> {
-  const misfit = renditions.find(({ spec }) => spec.codec !== "h264" && spec.codec !== "aac");
-  if (misfit && settings.segmentType === "ts") {
-    const fault = `TS segments carry only H.264 and AAC, and it has ${misfit.spec.codec}`;
-    throw unsupported(misfit.track.name, fault, words`Use --segment-type fmp4`);
-  }
-  const specs = renditions.map(({ spec }) => spec);
-  checkTracks(specs, settings);
+  const { periods, title } = await whileUnchanged(sources, async () => {
+    const layouts = await layOut(await takeTracks(inputs, context), context);
+    const periods = await planPeriods(layouts, { identity, chapters: main.opened?.presentation.chapters }, context);
+    return { periods, title: await readTitle(periods, main, context) };
+  });
+  const clip = reportClip(periods, context);
   await checkOutput(
     output,
     settings,
-    specs.map(({ codec }) => codec),
+    periods.flatMap(({ renditions }) => renditions.map(({ spec }) => spec.codec)),
   );
+  const packager = await openDestination(output, source, fingerprints, context);
+  const extras = await whileUnchanged(sources, () =>
+    makeMedia(packager, periods, { ...main, ...title, identity }, context),
+  );
+  const facts = analysisFacts(inputs, periods, settings, (await context.usedTools())?.ffmpeg.version);
+  return { ...(await finishPackage(packager, extras, facts, context)), ...(clip && { clip }) };
+}
+
+/** Gives the packager every segment, and returns what else the package holds. */
+async function makeMedia(
+  packager: Packager,
+  periods: readonly PlannedPeriod[],
+  title: Title & OpenInput & { identity: string },
+  context: RepackageContext,
+): Promise<Extras> {
+  for (const { spec } of periods.flatMap(({ renditions }) => renditions)) await packager.addTrack(spec);
+  for (const [period, { events }] of periods.entries()) if (events.length > 0) packager.addEvents(events, period);
+  const [stills] = await Promise.all([
+    drawStills(periods, title, packager, context),
+    addRuns(packager, periods, context),
+  ]);
+  const [first = { text: [] }, ...laterPeriods] = periods.map(({ text }, index) => ({
+    text,
+    thumbnails: stills[index]?.thumbnails,
+  }));
+  const files = new Map([...periods, ...stills].flatMap((each) => each.files).map((file) => [file.path, file]));
+  const poster = stills.find((each) => each.poster)?.poster;
+  return { ...first, laterPeriods, title: title.title, chapters: title.chapters, poster, files: [...files.values()] };
 }
 
 /** Goes through all tracks in step, so that a file with both video and audio is fetched from the disk once. */
-async function addRuns(packager: Packager, layout: Layout, { signal, report }: PipelineContext): Promise<void> {
+async function addRuns(
+  packager: Packager,
+  periods: readonly PlannedPeriod[],
+  context: RepackageContext,
+): Promise<void> {
   const reader = new SampleReader();
-  for (const [index, seconds] of layout.cuts.entries()) {
-    report("encode", index / layout.cuts.length, seconds);
-    for (const rendition of layout.renditions) {
-      throwIfAborted(signal);
-      const { id, segmentCount } = rendition.spec;
-      if (index < segmentCount) await packager.addRun(id, readRun(rendition, index, reader));
-      // Writes advance only while the event loop turns.
-      await setImmediate();
+  const wholeSeconds = periods.reduce((sum, { part }) => sum + part.durationSeconds, 0);
+  for (const { cuts, renditions, startSeconds } of periods) {
+    for (const [index, seconds] of cuts.entries()) {
+      context.report("encode", (startSeconds + seconds) / wholeSeconds, startSeconds + seconds);
+      for (const { spec, cut } of renditions) {
+        throwIfAborted(context.signal);
+        if (index < spec.segmentCount) await packager.addRun(spec.id, readRun(cut, index, reader), spec.period);
+        // Writes advance only while the event loop turns.
+        await setImmediate();
+      }
     }
   }
 }
 
-function stillSources({ renditions, cuts, durationSeconds }: Layout): StillSource[] {
-  return renditions.flatMap((rendition) => {
-    if (!rendition.picture) return [];
-    const { codec, displayWidth, height, colour } = rendition.picture;
-    return {
-      key: rendition.spec.contentKey,
-      codec,
-      width: displayWidth + (displayWidth % 2),
-      height,
-      colour,
-      boundarySeconds: [...cuts, durationSeconds],
-      readRun: async (index: number) => readRun(rendition, index, new SampleReader()),
-    };
-  });
+function reportClip(periods: readonly PlannedPeriod[], { settings, warn }: RepackageContext): RepackageResult["clip"] {
+  const [first, last] = [periods[0]?.part, periods.at(-1)?.part];
+  if (!first?.isClip || !last) return undefined;
+  const rounded = (seconds: number): number => Number(seconds.toFixed(6));
+  const [startSeconds, endSeconds] = [rounded(first.startSeconds), rounded(last.startSeconds + last.durationSeconds)];
+  const { start = startSeconds, duration = Infinity } = settings;
+  if (Math.abs(startSeconds - start) > SAME_SECONDS || endSeconds > start + duration + SAME_SECONDS) {
+    const range = `from ${printedTime(startSeconds)} to ${printedTime(endSeconds)}`;
+    warn("clip-moved", `The clip is cut on keyframes, and so runs ${range}. "reelpack package" cuts on any frame.`);
+  }
+  return { startSeconds, endSeconds };
 }

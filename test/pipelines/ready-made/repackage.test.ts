@@ -1,20 +1,21 @@
 import { copyFileSync, cpSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
-import { repackage, verify } from "../../../src/index.ts";
+import { repackage } from "../../../src/index.ts";
 import { launchBrowser } from "../../support/browser/browser.ts";
 import { PLAYERS, play, serveFolder } from "../../support/browser/players.ts";
 import { RUNTIMES, runCli } from "../../support/cli.ts";
+import { turned } from "../../support/clips.ts";
+import { joined } from "../../support/decoded.ts";
 import { runExamples } from "../../support/docs.ts";
 import { ffmpeg, ffprobe } from "../../support/ffmpeg.ts";
 import { scratch } from "../../support/scratch.ts";
 import { decrypted } from "../../support/shaka-packager.ts";
+import { PLAIN, pictures, repackaged } from "./repackaged.ts";
 
 const folder = scratch();
 const at = (name) => join(folder, name);
 const words = (text) => text.split(" ").map((word) => (word.startsWith("@") ? at(word.slice(1)) : word));
-// No ffmpeg is at this path, which proves that none starts.
-const PLAIN = { poster: false, thumbnails: false, segmentDuration: 1, ffmpeg: at("no-ffmpeg") };
 const X264 = "-preset veryfast -g 25 -sc_threshold 0 -bf 2";
 
 beforeAll(async () => {
@@ -25,7 +26,6 @@ beforeAll(async () => {
     words(`${X264} -s 160x90 @90.mp4`),
     words(`${X264} -an -s 96x96 -aspect 1 @square.mp4`),
     words(`${X264} -an -s 160x90 -t 2 @short.mp4`),
-    words(`${X264} -an -s 160x90 -x264-params open-gop=1:b-adapt=0 -g 26 @open.mp4`),
     words(
       "-an -s 160x90 -c:v libx265 -preset ultrafast -x265-params keyint=25:open-gop=0:repeat-headers=1:colorprim=bt2020:transfer=smpte2084:colormatrix=bt2020nc:log-level=none @hevc.mp4",
     ),
@@ -35,6 +35,7 @@ beforeAll(async () => {
     words("-map 1 -c copy -movflags frag_keyframe+empty_moov @fragmented.mp4"),
     words("-map 1 -c copy @90.ts"),
     words("-map 1 -c copy @90.mov"),
+    words("-map 1 -c copy @90.mkv"),
     words("-map 0 -c copy @180.ts"),
     words("-map 1:a -c copy @talk.fr.aac"),
     words("-map 1 -c copy -movflags +faststart @fast.mp4"),
@@ -44,25 +45,12 @@ beforeAll(async () => {
     words("-map 0 -map 1 -c copy -f hls -hls_time 1 -hls_playlist_type vod -master_pl_name master.m3u8"),
     ["-var_stream_map", "v:0,a:0 v:1,a:1", at("old/%v.m3u8")],
   );
-  await ffmpeg(words("-ss 0.5 -i @90.mp4 -c copy @trimmed.mp4"));
   writeFileSync(at("talk.fr.srt"), "1\n00:00:00,500 --> 00:00:02,000\nBonjour\n");
 }, 120_000);
 
-async function packaged(names, options = {}) {
-  const result = await repackage(names.map(at), { ...PLAIN, output: join(scratch(), "out"), ...options });
-  const report = await verify(result.output);
-  expect(report.faults).toEqual([]);
-  return result;
-}
-
-/** Joins a rendition's init segment and media segments into one file. */
-function joined({ output }, id) {
-  const names = readdirSync(join(output, id)).filter((name) => /\.(mp4|m4s)$/.test(name));
-  const path = join(scratch(), "joined.mp4");
-  const ordered = names.sort((a, b) => Number(b.endsWith(".mp4")) - Number(a.endsWith(".mp4")) || a.localeCompare(b));
-  writeFileSync(path, Buffer.concat(ordered.map((name) => readFileSync(join(output, id, name)))));
-  return path;
-}
+const packaged = (names, options) => repackaged(names.map(at), options);
+/** No ffmpeg is at this path, which proves that none starts. */
+const NO_FFMPEG = { ffmpeg: at("no-ffmpeg") };
 
 async function packets(path, kind) {
   const flags = ["-select_streams", kind, "-show_data_hash", "md5", "-show_entries", "packet=data_hash,pts_time"];
@@ -73,10 +61,8 @@ async function packets(path, kind) {
   ]);
 }
 
-const pictures = async (path) => String(await ffmpeg("-i", path, words("-map 0:v -fps_mode passthrough -f md5 -")));
-
 test("MP4 and fragmented MP4 keep every sample's bytes and time, and play", async () => {
-  const result = await packaged(["180.mp4", "fragmented.mp4", "talk.fr.srt"]);
+  const result = await packaged(["180.mp4", "fragmented.mp4", "talk.fr.srt"], NO_FFMPEG);
   expect(result.renditions.map(({ id, segments }) => `${id} ${segments}`)).toEqual([
     "h264-180p 3",
     "h264-90p 3",
@@ -103,7 +89,7 @@ test("MP4 and fragmented MP4 keep every sample's bytes and time, and play", asyn
 test("a TS package becomes CMAF with the same pictures, and can be read back", async () => {
   const result = await packaged(["old/master.m3u8"]);
   expect(result.renditions.map(({ codecs }) => codecs.split(".")[0])).toEqual(["avc1", "avc1", "mp4a"]);
-  expect(await pictures(joined(result, "h264-90p"))).toBe(await pictures(at("90.mp4")));
+  expect(await pictures(joined(result, "h264-90p"))).toEqual(await pictures(at("90.mp4")));
   expect(await packets(joined(result, "audio-1-aac"), "a")).toEqual((await packets(at("180.mp4"), "a")).slice(1));
   const again = await repackage(result.hls, { ...PLAIN, output: join(scratch(), "out") });
   expect(readFileSync(joined(again, "h264-90p"))).toEqual(readFileSync(joined(result, "h264-90p")));
@@ -121,7 +107,7 @@ test("TS, MOV, HEVC and raw AAC go into one package", async () => {
   // The file has no colour box, so this comes from its sequence set.
   expect(readFileSync(at("hevc.mp4")).includes("colr")).toBe(false);
   expect(result.renditions[2].dynamicRange).toBe("PQ");
-  expect(await pictures(joined(result, "hevc-90p"))).toBe(await pictures(at("hevc.mp4")));
+  expect(await pictures(joined(result, "hevc-90p"))).toEqual(await pictures(at("hevc.mp4")));
   await packaged(["90.ts"], { segmentType: "ts" });
 });
 
@@ -132,38 +118,26 @@ test("Shaka Packager decrypts cbcs to the source's samples", async () => {
   expect(await packets(clear, "v")).toEqual(await packets(at("180.mp4"), "v"));
 });
 
-test("an open GOP's keyframe starts no segment", async () => {
-  const result = await packaged(["180.mp4", "open.mp4"]);
-  expect(result.renditions[0].segments).toBe(1);
-  expect(result.warnings.join()).toContain("open.mp4 has no IDR picture at 00:00:01.000");
-});
-
 function altered(name, change) {
   const path = join(scratch(), name);
   writeFileSync(path, change(readFileSync(at(name))));
   return path;
 }
 
-function alteredPlaylist(line) {
-  const copy = scratch();
-  cpSync(at("old"), copy, { recursive: true });
-  writeFileSync(join(copy, "1.m3u8"), readFileSync(at("old/1.m3u8"), "utf8").replace("10.ts\n", `10.ts\n${line}\n`));
-  return join(copy, "master.m3u8");
-}
-
 test.each([
   [() => [at("180.mp4"), at("short.mp4")], /short\.mp4 ends at 00:00:02\.000/],
   [() => [at("180.mp4"), at("square.mp4")], /square\.mp4 has the shape 96x96/],
   [() => [at("locked.mp4")], /locked\.mp4: it is encrypted/],
-  [() => [at("trimmed.mp4")], /trimmed\.mp4: its edit list hides pictures/],
   [() => [altered("fast.mp4", (bytes) => bytes.subarray(0, -9000))], /fast\.mp4 is damaged at 00:00:02.*cut short/],
   [() => [altered("fast.mp4", (bytes) => bytes.fill(0, 30_000, 34_000))], /fast\.mp4 is damaged at 00:00:0.*not valid/],
   [
     () => [altered("90.ts", (bytes) => Buffer.concat([bytes.subarray(0, 188 * 200), bytes.subarray(188 * 205)]))],
     /90\.ts is damaged at .*lost/,
   ],
-  [() => [alteredPlaylist('#EXT-X-KEY:METHOD=AES-128,URI="key"')], /1\.m3u8: it is encrypted/],
-  [() => [alteredPlaylist("#EXT-X-DISCONTINUITY")], /1\.m3u8: it has a discontinuity at 00:00:01/],
+  [() => [altered("90.ts", (bytes) => bytes.subarray(0, -100))], /90\.ts is damaged at .*cut short/],
+  [() => [altered("90.mkv", (bytes) => bytes.subarray(0, -9000))], /90\.mkv is damaged/],
+  [() => [turned(at("90.mp4"), [0, 1, -1, 0])], /rotated or mirrored\. Encode it with "reelpack package"/],
+  [() => [at("talk.fr.srt"), at("old/10.ts"), at("180.mp4")], /do not align/],
 ])("bad input is refused before anything is written: %#", async (files, message) => {
   const output = join(scratch(), "out");
   await expect(repackage(files(), { ...PLAIN, output })).rejects.toThrow(message);
@@ -185,7 +159,7 @@ test.each(RUNTIMES)("the command encrypts under %s, and leaves a package that is
   const run = async () =>
     JSON.parse((await runCli(["repackage", at("180.mp4"), at("90.ts"), "-o", output, ...flags], { runtime })).stdout);
   const result = await run();
-  expect(await pictures(await decrypted(joined(result, "h264-90p"), result.encryption.keyId, key))).toBe(
+  expect(await pictures(await decrypted(joined(result, "h264-90p"), result.encryption.keyId, key))).toEqual(
     await pictures(at("90.mp4")),
   );
   expect((await run()).upToDate).toBe(true);

@@ -5,6 +5,7 @@ import { writing } from "../../../core/errors.ts";
 import { readAacConfiguration, silentAacPacket } from "../../../media/containers/aac.ts";
 import { readFlacStreamInfo } from "../../../media/containers/audio-entry.ts";
 import { configuration, readSampleEntry } from "../../../media/containers/entry-box.ts";
+import { runFfmpeg } from "../../run.ts";
 import type { FilePart } from "../read/joined-files.ts";
 import { readSample } from "../read/sample-reader.ts";
 import { type CopyContext, type StoredTrack, unsupported } from "../stored-track.ts";
@@ -25,7 +26,7 @@ export function silenceSeconds(track: StoredTrack): number {
 /** Stores one silent packet that the track's decoder takes among its own. */
 export async function writeSilence(track: StoredTrack, context: CopyContext): Promise<FilePart> {
   const packet = await silentPacket(track, context);
-  if (!packet) throw unsupported(track.name, "its audio has a gap, which cannot be filled in this AAC profile");
+  if (!packet) throw unsupported(track.name, "its audio has a gap, which cannot be filled in its format");
   const path = join(context.folder, `${randomUUID()}.silence`);
   await writing(path, writeFile(path, packet));
   return { path, start: 0, length: packet.length };
@@ -54,7 +55,18 @@ async function silentPacket(track: StoredTrack, context: CopyContext): Promise<U
     ? ["-frame_size", String(flac.largestBlock), "-sample_fmt", flac.bitDepth > 16 ? "s32" : "s16"]
     : [];
   const { throughMp4 } = await import("../read/remux.ts");
-  const source = ["-f", "lavfi", "-i", `anullsrc=r=${sampleRate}:cl=${layout}`];
-  const [silent] = await throughMp4([...source, "-c:a", codec, ...encoder, "-frames:a", "2"], track.name, context);
+  const args = [
+    "-f",
+    "lavfi",
+    "-i",
+    `anullsrc=r=${sampleRate}:cl=${layout}`,
+    "-c:a",
+    codec,
+    ...encoder,
+    "-frames:a",
+    "2",
+  ];
+  const tools = await context.tools();
+  const [silent] = await throughMp4(track.name, context, (output) => runFfmpeg(tools, [...args, ...output]));
   return silent && readSample(silent, 0);
 }

@@ -69,7 +69,7 @@ export function readMp4(bytes: JoinedFiles, name: string, { warn }: CopyContext,
   const editing = { movieTimescale: fieldAfterDates(bodyAt(moov, "mvhd")), isFragmented, showsAll, warn };
   const hasExtras =
     traks.some(({ handler }) => TEXT_HANDLERS.includes(handler)) ||
-    boxesOfType(moov, "udta").some(({ body }) => /chpl|covr/.test(Buffer.from(body).toString("latin1")));
+    boxesOfType(moov, "udta").some(({ body }) => /chpl|covr|\xa9nam/.test(Buffer.from(body).toString("latin1")));
   const found: FoundTracks = { video: [], audio: [], startsAtZero: false, hasExtras };
   for (const [index, { track, trak, handler, entryType = "", jumpTicks }] of traks.entries()) {
     if (track?.samples.count === 0) continue;

@@ -1,3 +1,4 @@
+import { readRange } from "../../../core/files/read-range.ts";
 import { asDamage, type CopyContext, type FoundTracks, type MediaFile } from "../stored-track.ts";
 import { openFile } from "./joined-files.ts";
 import { readMp4 } from "./mp4.ts";
@@ -15,9 +16,13 @@ export async function openTracks(
 ): Promise<FoundTracks> {
   try {
     const bytes = await openFile(file.path, context);
-    if (FIRST_BOXES.includes(bytes.read(4, 4).toString("latin1"))) return readMp4(bytes, file.name, context);
+    if (await isMp4(file.path)) return readMp4(bytes, file.name, context);
     return await (await import("./remux.ts")).remux(file, bytes, context, segments);
   } catch (error) {
     throw asDamage(error, file.name);
   }
+}
+
+export async function isMp4(path: string): Promise<boolean> {
+  return FIRST_BOXES.includes((await readRange(path, 4, 4)).toString("latin1"));
 }

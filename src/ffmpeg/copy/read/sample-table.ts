@@ -38,7 +38,8 @@ export class SampleTable {
 
   /** Adds a sample of another table, at a new time. Its bytes lie `offset` further on. */
   addFrom(other: SampleTable, index: number, time: number, offset = 0): void {
-    this.add((other.positions[index] ?? 0) + offset, other.sizes[index] ?? 0, time, other.keyframes[index] === 1);
+    this.add((other.positions[index] ?? 0) + offset, other.sizes[index] ?? 0, time, false);
+    this.keyframes[this.count - 1] = other.keyframes[index] ?? 0;
   }
 
   /** The samples from `from` up to `to`, less any that are shown before `earliestTicks`. */

@@ -1,7 +1,7 @@
 import { setImmediate } from "node:timers/promises";
 import { throwIfAborted } from "../../../core/errors.ts";
 import { BitReader } from "../../../media/containers/bits.ts";
-import { CAPTION_MARK } from "../../../media/subtitles/caption-data.ts";
+import { CAPTION_MARK, captionPairs } from "../../../media/subtitles/caption-data.ts";
 import { SampleReader } from "../read/sample-reader.ts";
 import { clockTime, damaged, type StoredTrack, unsupported } from "../stored-track.ts";
 import { isSameUnit, isSet, pictureOf, type UnitSyntax } from "./parameter-sets.ts";
@@ -10,9 +10,12 @@ import { isSameUnit, isSet, pictureOf, type UnitSyntax } from "./parameter-sets.
 export const RECOVERY_POINT = 2;
 /** These values of `slice_type`, modulo 5, need no other picture (H.264 table 7-6). */
 const INTRA_SLICES = [2, 4];
+/** CEA-708 captions that have not begun after some minutes of caption data are not looked for further. */
+const PARSED_CAPTION_UNITS = 10_000;
 
 export interface UnitFindings {
   hasCaptions: boolean;
+  hasCea708: boolean;
   /** Some sample has a parameter set that the init segment lacks. */
   setsChange: boolean;
 }
@@ -30,12 +33,14 @@ export async function scanUnits(track: StoredTrack, syntax: UnitSyntax, signal: 
     throwIfAborted(signal);
   }
   if (syntax.sets.length === 0) throw damaged(track.name, "its video has no parameter sets");
-  return { hasCaptions: scanner.hasCaptions, setsChange: scanner.setsChange };
+  return scanner;
 }
 
-class Scanner {
+class Scanner implements UnitFindings {
   hasCaptions = false;
+  hasCea708 = false;
   setsChange = false;
+  #captionUnits = 0;
   readonly #track: StoredTrack;
   readonly #syntax: UnitSyntax;
 
@@ -60,7 +65,7 @@ class Scanner {
       if (kind === "slice") {
         keyframe ??= !isHevc && keyframes[index] && isIntra(bytes.subarray(at, at + size)) ? RECOVERY_POINT : 0;
       } else if (kind === "idr" || kind === "recovery") keyframe ??= kind === "idr" ? 1 : RECOVERY_POINT;
-      else if (kind === "sei") this.hasCaptions ||= Buffer.from(bytes.buffer, at, size).includes(CAPTION_MARK);
+      else if (kind === "sei") this.#readMessages(Buffer.from(bytes.buffer, at, size));
       else if (isSet(kind)) {
         hasSequenceSet ||= kind === "sequenceSet";
         if (takesSets) sets.push(bytes.slice(at, at + size));
@@ -71,6 +76,13 @@ class Scanner {
     // Once the sets have changed, a player that starts at a keyframe needs to find them there.
     const lacksSets = sets.length === 0 || (this.setsChange && !hasSequenceSet);
     keyframes[index] = lacksSets ? 0 : (keyframe ?? 0);
+  }
+
+  #readMessages(unit: Buffer): void {
+    if (this.#captionUnits === PARSED_CAPTION_UNITS || !unit.includes(CAPTION_MARK)) return;
+    this.#captionUnits++;
+    this.hasCaptions = true;
+    this.hasCea708 ||= captionPairs(unit, true).some(([type]) => type === 3);
   }
 
   #compare(unit: Uint8Array, index: number): void {

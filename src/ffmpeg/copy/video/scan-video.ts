@@ -24,6 +24,7 @@ export interface ScannedVideo extends StoredTrack {
   /** How much the file shows before its first keyframe, which cannot be copied. */
   skippedSeconds: number;
   hasCaptions: boolean;
+  hasCea708: boolean;
   /** It is set if the samples hold parameter sets that have moved to the init segment. */
   movedSets?: UnitSyntax;
 }
@@ -34,7 +35,11 @@ export async function scanVideo(track: StoredTrack, { signal }: Pick<CopyContext
   videoCodec(track);
   try {
     const syntax = unitSyntax(track.format);
-    const { hasCaptions = false, setsChange = false } = syntax ? await scanUnits(track, syntax, signal) : {};
+    const {
+      hasCaptions = false,
+      hasCea708 = false,
+      setsChange = false,
+    } = syntax ? await scanUnits(track, syntax, signal) : {};
     const format = syntax ? withSets(track.format, syntax, setsChange) : track.format;
     const { samples, firstShownTicks = -Infinity } = track;
     // An edit may start within a picture, which is then shown.
@@ -54,6 +59,7 @@ export async function scanVideo(track: StoredTrack, { signal }: Pick<CopyContext
       picture: describePicture(kept),
       skippedSeconds: Math.max(0, skippedTicks) / format.timescale,
       hasCaptions,
+      hasCea708,
       movedSets: !setsChange && allowsSetsInSamples(track.format) ? syntax : undefined,
     };
   } catch (error) {
