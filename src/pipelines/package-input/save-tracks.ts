@@ -100,7 +100,7 @@ export function bestFirst(video: readonly VideoRendition[]): VideoRendition[] {
   );
 }
 
-function bestOfEachTrack(audio: readonly AudioRendition[]): AudioRendition[] {
+export function bestOfEachTrack(audio: readonly AudioRendition[]): AudioRendition[] {
   const ranked = audio.toSorted((a, b) => b.channels - a.channels || averageBitsPerSecond(b) - averageBitsPerSecond(a));
   return audio.filter((rendition) => ranked.find(({ track }) => track === rendition.track) === rendition);
 }
