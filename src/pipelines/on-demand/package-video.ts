@@ -5,6 +5,7 @@ import { withOptionNames } from "../../core/options/parsing/wording.ts";
 import { resolveSettings } from "../../core/options/settings.ts";
 import type { Packager } from "../../packager/packager.ts";
 import { type Input, whileUnchanged } from "../../storage/sources/source.ts";
+import { holdStreamErrors } from "../../storage/sources/streamed-input.ts";
 import { type PipelineContext, runPipeline } from "../context.ts";
 import { openDestination } from "../destination.ts";
 import { fingerprinter } from "../fingerprint.ts";
@@ -25,6 +26,7 @@ export type { PackageResult };
 
 /** Packages a video or audio file, or a package, to HLS and DASH. If it is run again after a failure, it resumes where it stopped. */
 export async function packageVideo(input: Input, options: PackageOptions = {}): Promise<PackageResult> {
+  holdStreamErrors(input);
   try {
     return await runOnDemand(input, await resolveSettings(options));
   } catch (error) {

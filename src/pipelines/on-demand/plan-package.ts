@@ -10,6 +10,7 @@ import type { Media } from "../../ffmpeg/probe/media.ts";
 import { perSecond } from "../../media/frame-rate.ts";
 import type { Chapter, TimelineEvent } from "../../media/presentation.ts";
 import type { Input } from "../../storage/sources/source.ts";
+import { holdStreamErrors } from "../../storage/sources/streamed-input.ts";
 import type { RenditionReport } from "../analysis.ts";
 import { runPipeline } from "../context.ts";
 import { warnOfEmptyTracks } from "./empty-tracks.ts";
@@ -49,6 +50,7 @@ export interface PackagePlan extends Warnings {
 
 /** Measures a source and plans its package. Writes nothing outside the work folder. */
 export async function planPackage(input: Input, options: PackageOptions = {}): Promise<PackagePlan> {
+  holdStreamErrors(input);
   try {
     return await planWith(input, await resolveSettings(options));
   } catch (error) {

@@ -9,6 +9,7 @@ import { SUBTITLE_NAME } from "../../media/subtitles/read-file.ts";
 import { checkOutput, type Extras, type Packager } from "../../packager/packager.ts";
 import { resolveOutput } from "../../storage/output.ts";
 import { type Input, whileUnchanged } from "../../storage/sources/source.ts";
+import { holdStreamErrors } from "../../storage/sources/streamed-input.ts";
 import { type PipelineContext, runPipeline } from "../context.ts";
 import { openDestination } from "../destination.ts";
 import { fingerprinter } from "../fingerprint.ts";
@@ -38,6 +39,7 @@ export async function repackage(
   files: Input | readonly Input[],
   options: RepackageOptions = {},
 ): Promise<RepackageResult> {
+  holdStreamErrors(files);
   try {
     const settings = await resolveRepackageSettings(options);
     const given = [files].flat();

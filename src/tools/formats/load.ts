@@ -4,6 +4,7 @@ import { parseOptions } from "../../core/options/parsing/parse.ts";
 import { byteSize } from "../../core/options/parsing/values.ts";
 import { mainVideo } from "../../ffmpeg/listing.ts";
 import type { Input } from "../../storage/sources/source.ts";
+import { holdStreamErrors } from "../../storage/sources/streamed-input.ts";
 import { type AudioReader, type AudioReaderOptions, readAudio } from "../frames/audio/reader.ts";
 import { Lifetime } from "../frames/lifetime.ts";
 import { audioReadOptions, readOptions, videoReadOptions } from "../frames/options.ts";
@@ -48,6 +49,7 @@ export function load<Kind extends keyof LoadedKinds>(
   options?: LoadOptions & { stream?: false; kind?: Kind },
 ): Promise<LoadedKinds[Kind]>;
 export async function load(input: Input, options: LoadOptions = {}): Promise<Loaded | AsyncIterable<unknown>> {
+  holdStreamErrors(input);
   const settings = parseOptions(loadOptions, options);
   const { kind: _kind, stream: _stream, maxBytes: _maxBytes, ...readerOptions } = options;
   const lifetime = new Lifetime(settings);

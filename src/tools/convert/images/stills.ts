@@ -16,6 +16,7 @@ import { restoreFrames } from "../../../ffmpeg/pictures/restore-frames.ts";
 import { readPicture } from "../../../ffmpeg/probe/picture.ts";
 import { findSeek, openAt, seeksToKeyframes } from "../../../ffmpeg/seek.ts";
 import { type Input, localPath, type Source } from "../../../storage/sources/source.ts";
+import { holdStreamErrors } from "../../../storage/sources/streamed-input.ts";
 import { IMAGE_ENCODERS, type ImageEncoder } from "../../encoders.ts";
 import { type ConvertContext, imagesOf, runConversion } from "../context.ts";
 import { outputFormatOf } from "../graphs/output-format.ts";
@@ -36,6 +37,7 @@ const NUMBER = /\{n\}|%(0\d)?d/;
 
 /** Saves the picture that is on screen at a time, and with `every` one at each interval from there on. */
 export async function saveStills(input: Input, options: StillOptions): Promise<Still[]> {
+  holdStreamErrors(input);
   const settings = parseOptions(stillSchema, options);
   const { at, every, overwrite } = settings;
   const output = (await isFolder(settings.output))

@@ -9,6 +9,7 @@ import { outputOf, runFfmpeg, startFfmpeg } from "../../../ffmpeg/run.ts";
 import { audioSeek, openAt } from "../../../ffmpeg/seek.ts";
 import type { Size } from "../../../media/sizes.ts";
 import type { Input, Source } from "../../../storage/sources/source.ts";
+import { holdStreamErrors } from "../../../storage/sources/streamed-input.ts";
 import { type ConvertContext, runConversion } from "../context.ts";
 import { fromZero, untilEnd } from "../graphs/audio-graph.ts";
 import type { Clip } from "../graphs/clip.ts";
@@ -21,6 +22,7 @@ export async function saveWaveform(
   input: Input,
   options: WaveformOptions,
 ): Promise<{ output: string; width: number; height: number }> {
+  holdStreamErrors(input);
   const settings = parseOptions(waveformSchema, options);
   const { size } = settings;
   const encoder = byExtension({ png: "png" }, settings.output);

@@ -1,6 +1,7 @@
 import type { z } from "zod";
 import { parseOptions } from "../../../core/options/parsing/parse.ts";
 import type { Input } from "../../../storage/sources/source.ts";
+import { holdStreamErrors } from "../../../storage/sources/streamed-input.ts";
 import type { Layout } from "../channels.ts";
 import { Lifetime } from "../lifetime.ts";
 import { type AudioReadSettings, audioReadOptions } from "../options.ts";
@@ -40,6 +41,7 @@ export class AudioReader extends Reader<AudioFrame, Float32Array> {
 
 /** Opens the audio of a path, URL or bytes, or a microphone. */
 export async function openAudio(input: Input | CaptureDevice, options: AudioReaderOptions = {}): Promise<AudioReader> {
+  holdStreamErrors(input);
   const settings = parseOptions(audioReadOptions, options);
   const lifetime = new Lifetime(settings);
   return lifetime.run(async () => readAudio(await openSource(input, settings, lifetime), settings));

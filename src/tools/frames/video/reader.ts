@@ -2,6 +2,7 @@ import type { z } from "zod";
 import { parseOptions } from "../../../core/options/parsing/parse.ts";
 import { numberIn, readMediaInfo } from "../../../ffmpeg/probe/media-info.ts";
 import type { Input } from "../../../storage/sources/source.ts";
+import { holdStreamErrors } from "../../../storage/sources/streamed-input.ts";
 import { Lifetime } from "../lifetime.ts";
 import { type VideoReadSettings, videoReadOptions } from "../options.ts";
 import { readProgress } from "../read-progress.ts";
@@ -64,6 +65,7 @@ export class VideoReader extends Reader<VideoFrame, Uint8Array> {
 
 /** Opens a video or a still image from a path, URL or bytes, or a camera. */
 export async function openVideo(input: Input | CaptureDevice, options: VideoReaderOptions = {}): Promise<VideoReader> {
+  holdStreamErrors(input);
   const settings = parseOptions(videoReadOptions, options);
   const lifetime = new Lifetime(settings);
   return lifetime.run(async () =>
