@@ -18,7 +18,19 @@ import { parseArgs } from "node:util";
 import { ensurePrograms } from "../scripts/setup.mjs";
 import { describeClip, ffmpeg } from "./processes.mjs";
 
-const SUITES = ["ladders", "screen", "pipeline", "storage", "effects", "frames", "workers", "server", "repackage"];
+const SUITES = [
+  "ladders",
+  "screen",
+  "pipeline",
+  "storage",
+  "effects",
+  "frames",
+  "workers",
+  "server",
+  "repackage",
+  "commands",
+  "update",
+];
 const text = { type: "string" };
 const { values } = parseArgs({
   options: {
