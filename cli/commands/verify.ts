@@ -6,7 +6,10 @@ import { addFlags, typedOptions } from "../flags.ts";
 import { kilobits, Terminal, table } from "../terminal.ts";
 
 export function define(command: Command, signal: AbortSignal): void {
-  addFlags(command.argument("<package>", "a folder, a manifest, or the http(s) address of either"), verifyOptions);
+  addFlags(
+    command.argument("<package>", "a folder or a manifest, as a path or an http(s)://, s3:// or azure:// address"),
+    verifyOptions,
+  );
   command.action(async (target: string) => {
     const report = await verify(target, { ...typedOptions(command), signal });
     new Terminal(command).result(report, () => describe(report));

@@ -1,5 +1,6 @@
 import { ReelpackError } from "../../core/errors.ts";
 import { findFfmpeg } from "../../ffmpeg/find.ts";
+import type { Job } from "../../ffmpeg/job.ts";
 import type { Resource } from "./files/download.ts";
 import { Keys } from "./files/keys.ts";
 import { type Location, locate } from "./files/locate.ts";
@@ -43,10 +44,11 @@ const isMpd = (manifest: Resource): boolean =>
   /<(\w+:)?MPD\b/.test(headOf(manifest)) || /\.mpd$/i.test(manifest.url.pathname);
 const isManifest = (manifest: Resource): boolean => /^\s*#EXTM3U|<(\w+:)?MPD\b/.test(headOf(manifest));
 
-export async function inspect(target: string, settings: VerifySettings, signal: AbortSignal): Promise<VerifyReport> {
-  const location = await locate(target);
+export async function inspect(target: string | URL, settings: VerifySettings, job: Job): Promise<VerifyReport> {
+  const { signal } = job;
+  const location = await locate(target, settings, job);
   const findings = new Findings();
-  const reader = new PackageReader(location.root, settings.allowHost ?? [], signal, findings);
+  const reader = new PackageReader(location, settings.allowHost ?? [], signal, findings);
   const streams: VerifiedStream[] = [];
   const onStream = (stream: MeasuredStream): number => streams.push(summary(stream));
   const keys = await Keys.open(reader, settings);

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { option, repeatable } from "../../core/options/parsing/values.ts";
 import { runOptions } from "../../core/options/run.ts";
+import { s3Options, transportOptions } from "../../core/options/source.ts";
 
 export const verifyOptions = {
   decode: option(z.boolean().optional(), {
@@ -23,6 +24,8 @@ export const verifyOptions = {
     ).optional(),
     { flag: "--allow-host <host>", repeat: true, description: "also fetch from this host (* for any); repeatable" },
   ),
+  s3Unsigned: transportOptions.s3Unsigned,
+  ...s3Options,
   ffmpeg: runOptions.ffmpeg,
   timeout: runOptions.timeout,
   signal: runOptions.signal,

@@ -1,4 +1,3 @@
-import { fileURLToPath } from "node:url";
 import { ReelpackError } from "../../core/errors.ts";
 import { parseOptions } from "../../core/options/parsing/parse.ts";
 import { runJob } from "../../ffmpeg/job.ts";
@@ -8,17 +7,14 @@ import { type VerifyOptions, verifySchema } from "./options.ts";
 export type { VerifyOptions, VerifyReport };
 
 /**
- * Checks an HLS or DASH package, whoever made it. `target` is a folder, a manifest, or the web address of either.
+ * Checks an HLS or DASH package, whoever made it. `target` is the path or address of a folder or a manifest.
  * Faults are in the report; it only throws if there is nothing to check.
  */
 export async function verify(target: string | URL, options: VerifyOptions = {}): Promise<VerifyReport> {
   const settings = parseOptions(verifySchema, options);
-  return runJob(settings, async ({ signal }) => {
-    const text = target instanceof URL ? target.href : target;
-    if (typeof text !== "string" || text === "") {
+  return runJob(settings, async (job) => {
+    if (!(target instanceof URL) && (typeof target !== "string" || target === ""))
       throw new ReelpackError("invalid-options", "Give the folder, manifest or address to verify.");
-    }
-    const { inspect } = await import("./inspect.ts");
-    return inspect(text.startsWith("file://") ? fileURLToPath(text) : text, settings, signal);
+    return (await import("./inspect.ts")).inspect(target, settings, job);
   });
 }

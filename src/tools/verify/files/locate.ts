@@ -1,58 +1,57 @@
-import { readdir, realpath, stat } from "node:fs/promises";
-import { basename, dirname, join, sep } from "node:path";
-import { pathToFileURL } from "node:url";
-import { messageOf, ReelpackError } from "../../../core/errors.ts";
+import { basename, dirname } from "node:path";
+import { ReelpackError } from "../../../core/errors.ts";
 import { checkFile } from "../../../core/files/check-file.ts";
-import { RECORD_PATH } from "../../../storage/record.ts";
+import { isFolder } from "../../../core/files/folders.ts";
+import type { Job } from "../../../ffmpeg/job.ts";
+import { parseAddress } from "../../../storage/address.ts";
+import { isManifest, RECORD_PATH } from "../../../storage/record.ts";
+import { locatePackage } from "../../../storage/records/locate-package.ts";
+import type { PackageFiles } from "../../../storage/records/package-files.ts";
+import type { VerifySettings } from "../options.ts";
 
 export interface Location {
-  /** The root is the package's folder. */
+  /** The package's folder, with a slash at its end. */
   root: URL;
+  /** Reads what is below `root`, unless that is on the web. */
+  files?: PackageFiles;
   /** Lists the addresses at which manifests are looked for. */
   candidates: URL[];
   /** The candidates are guesses, of which some need not exist. */
-  isGuess: boolean;
+  isGuess?: boolean;
   /** Reelpack's record of the package is looked for here, unless a single manifest is to be checked. */
   record?: URL;
 }
 
-const MANIFEST_NAME = /\.(m3u8?|mpd)$/i;
 const USUAL_NAMES = ["master.m3u8", "manifest.mpd"];
 
-/** Works out where a package's manifests are, from a folder, a manifest, or the web address of either. */
-export async function locate(target: string): Promise<Location> {
-  if (/^https?:\/\//i.test(target)) return locateOnWeb(target);
-  if (/^[a-z][a-z\d]+:\/\//i.test(target)) {
-    const message = `Cannot verify a ${target.split(":")[0]}:// address. Give the package's http(s) address, or a local copy.`;
-    throw new ReelpackError("invalid-options", message);
-  }
-  const isFolder = (await stat(target).catch(() => undefined))?.isDirectory();
-  if (!isFolder) await checkFile(target);
-  const folder = await realpath(isFolder ? target : dirname(target));
-  const entries = !isFolder
-    ? [basename(target)]
-    : await readdir(folder).catch((cause: unknown) => {
-        throw new ReelpackError("input-unreadable", `Cannot read ${target}: ${messageOf(cause)}.`, { cause });
-      });
-  // macOS leaves a hidden `._name` beside each file that it copies.
-  const names = entries.filter((name) => !isFolder || (MANIFEST_NAME.test(name) && !name.startsWith("."))).sort();
-  const record = isFolder && entries.includes(RECORD_PATH) ? pathToFileURL(join(folder, RECORD_PATH)) : undefined;
-  if (names.length === 0 && !record) {
-    throw new ReelpackError(
-      "input-not-found",
-      `${target} holds no .m3u8 or .mpd file. Give the folder that has the manifest.`,
-    );
-  }
-  const candidates = names.map((name) => pathToFileURL(join(folder, name)));
-  return { root: pathToFileURL(join(folder, sep)), candidates, isGuess: false, record };
+export function inFolder(path: string, root: URL, search = ""): URL {
+  return new URL(path.split("/").map(encodeURIComponent).join("/") + search, root);
 }
 
-function locateOnWeb(target: string): Location {
-  if (!URL.canParse(target))
-    throw new ReelpackError("invalid-options", "The address to verify is not valid. Check it.");
-  const url = new URL(target);
-  if (MANIFEST_NAME.test(url.pathname)) return { root: new URL(".", url), candidates: [url], isGuess: false };
+/** Works out where a package's manifests are, from the path or the address of a folder or a manifest. */
+export async function locate(target: string | URL, settings: VerifySettings, job: Job): Promise<Location> {
+  const address = parseAddress(target);
+  if (address.kind === "http") return locateOnWeb(address.url);
+  // A local manifest may have any name.
+  const file = address.kind === "local" && !isFolder(address.path) ? address.path : undefined;
+  if (file) await checkFile(file);
+  const located = job.use(
+    await locatePackage(file ? dirname(file) : target, settings, { role: "source", signal: job.signal }),
+  );
+  const { files } = located;
+  const manifest = file ? basename(file) : located.manifest;
+  const root = files.root;
+  if (manifest) return { root, files, candidates: [inFolder(manifest, root)] };
+  const candidates = (await located.manifestNames()).map((name) => inFolder(name, root));
+  const record = (await files.read(RECORD_PATH, { offset: 0, length: 1 })) && inFolder(RECORD_PATH, root);
+  if (candidates.length > 0 || record) return { root, files, candidates, record };
+  const message = `${address.name} holds no .m3u8 or .mpd file. Give the folder that has the manifest.`;
+  throw new ReelpackError("input-not-found", message);
+}
+
+function locateOnWeb(url: URL): Location {
+  if (isManifest(basename(url.pathname))) return { root: new URL(".", url), candidates: [url] };
   const root = new URL(url.pathname.replace(/\/?$/, "/"), url.origin);
-  const inFolder = (name: string): URL => new URL(name + url.search, root);
-  return { root, candidates: [...USUAL_NAMES.map(inFolder), url], isGuess: true, record: inFolder(RECORD_PATH) };
+  const candidates = [...USUAL_NAMES.map((name) => inFolder(name, root, url.search)), url];
+  return { root, candidates, isGuess: true, record: inFolder(RECORD_PATH, root, url.search) };
 }

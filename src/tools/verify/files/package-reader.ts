@@ -1,11 +1,11 @@
-import { realpath, stat } from "node:fs/promises";
-import { fileURLToPath } from "node:url";
-import { messageOf, systemCode, throwIfAborted } from "../../../core/errors.ts";
-import { isWithin, percentDecoded } from "../../../core/files/paths.ts";
-import { readRange } from "../../../core/files/read-range.ts";
+import { ReelpackError, throwIfAborted } from "../../../core/errors.ts";
+import { percentDecoded } from "../../../core/files/paths.ts";
+import { isInnerPath } from "../../../storage/record.ts";
+import type { PackageFiles } from "../../../storage/records/package-files.ts";
 import { Fault, type Findings } from "../findings.ts";
 import { overLimit } from "../limits.ts";
 import { download, type Resource, rangePastEnd, type Wanted } from "./download.ts";
+import type { Location } from "./locate.ts";
 
 export const isWebAddress = (url: URL): boolean => url.protocol === "http:" || url.protocol === "https:";
 
@@ -22,15 +22,16 @@ export class PackageReader {
   /** Some file came from the web, and so perhaps under another name than it has in the package. */
   hasFetched = false;
   readonly #root: URL;
+  readonly #files: PackageFiles | undefined;
   readonly #hosts: Set<string>;
   readonly #signal: AbortSignal;
   readonly #findings: Findings;
   /** The folder was packaged to be served at this web address. */
   #publishedAt: string | undefined;
 
-  /** `root` is the package's folder, with its links resolved and a slash at its end. */
-  constructor(root: URL, allowedHosts: readonly string[], signal: AbortSignal, findings: Findings) {
+  constructor({ root, files }: Location, allowedHosts: readonly string[], signal: AbortSignal, findings: Findings) {
     this.#root = root;
+    this.#files = files;
     this.#hosts = new Set([root.hostname, ...allowedHosts.map((host) => host.toLowerCase())]);
     this.#signal = signal;
     this.#findings = findings;
@@ -58,7 +59,7 @@ export class PackageReader {
     throwIfAborted(this.#signal);
     if ((wanted.range?.length ?? 0) > wanted.maxBytes) throw overLimit(wanted.maxBytes, "bytes");
     if (url.protocol === "data:") return { url, bytes: dataOf(url) };
-    const local = this.#root.protocol === "file:" && !this.#allows(url) ? await this.#inFolder(url) : undefined;
+    const local = this.#files && !this.#allows(url) ? await this.#inFolder(url) : undefined;
     this.unread.delete(this.nameOf(local ?? url));
     if (local) return { url, bytes: await this.#readFile(local, wanted) };
     const permit = (next: URL): void => {
@@ -92,8 +93,8 @@ export class PackageReader {
     if (this.#publishedAt) return address.startsWith(this.#publishedAt) ? under(this.#publishedAt) : undefined;
     for (const slash of url.pathname.slice(0, 2048).matchAll(/\//g)) {
       const prefix = address.slice(0, url.origin.length + slash.index + 1);
-      const found = await stat(under(prefix)).catch(() => undefined);
-      if (!found?.isFile()) continue;
+      if (!(await this.#readFile(under(prefix), { range: { offset: 0, length: 1 }, maxBytes: 1 }).catch(() => false)))
+        continue;
       this.#publishedAt = prefix;
       this.#findings.warn("unchecked", prefix, "Files under this address were read from the folder, not fetched.");
       return under(prefix);
@@ -102,23 +103,19 @@ export class PackageReader {
   }
 
   async #readFile(url: URL, { range, maxBytes }: Wanted): Promise<Buffer> {
-    try {
-      const path = await realpath(fileURLToPath(url));
-      if (!isWithin(path, fileURLToPath(this.#root))) {
-        throw new Fault("outside", "It is a link to a file outside the package, and was not read.");
-      }
-      // Opening a pipe or a device could wait for ever.
-      const stats = await stat(path);
-      if (!stats.isFile()) throw new Fault("missing", "It is not a file.");
-      const { offset, length } = range ?? { offset: 0, length: stats.size };
-      if (length > maxBytes) throw overLimit(maxBytes, "bytes");
-      if (offset + length > stats.size) throw rangePastEnd({ offset, length });
-      return await readRange(path, offset, length);
-    } catch (error) {
-      if (error instanceof Fault) throw error;
-      const isAbsent = systemCode(error) === "ENOENT" || systemCode(error) === "ENOTDIR";
-      throw new Fault("missing", isAbsent ? "The file is missing." : `It cannot be read: ${messageOf(error)}.`);
-    }
+    const path = this.nameOf(url).replace(/\/+/g, "/");
+    if (!isInnerPath(path)) throw new Fault("outside", "It is outside the package, and was not read.");
+    // One byte more shows that the file is too large.
+    const bytes = await this.#files
+      ?.read(path, range ?? { offset: 0, length: maxBytes + 1 })
+      .catch((error: unknown) => {
+        if (!(error instanceof ReelpackError && error.code === "input-unreadable")) throw error;
+        throw new Fault(error.cause ? "missing" : "outside", error.message);
+      });
+    if (!bytes) throw new Fault("missing", "The file is missing.");
+    if (bytes.length > maxBytes) throw overLimit(maxBytes, "bytes");
+    if (range && bytes.length < range.length) throw rangePastEnd(range);
+    return bytes;
   }
 }
 

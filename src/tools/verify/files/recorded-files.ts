@@ -7,6 +7,7 @@ import { LIMITS } from "../limits.ts";
 import { measureSegment } from "../media/measure.ts";
 import { NO_CUE } from "../streams/read-stream.ts";
 import type { Inspection } from "../streams/stream.ts";
+import { inFolder } from "./locate.ts";
 import { isWebAddress } from "./package-reader.ts";
 
 /**
@@ -50,7 +51,7 @@ export async function checkUnreadFiles(record: URL, inspection: Inspection): Pro
 }
 
 async function checkRecordedFile(path: string, record: URL, { reader, findings, decoder }: Inspection): Promise<void> {
-  const url = new URL(path.split("/").map(encodeURIComponent).join("/") + record.search, record);
+  const url = inFolder(path, record, record.search);
   const found = await reader.read(url, { maxBytes: LIMITS.segmentBytes }).catch((error: unknown) => {
     if (!(error instanceof Fault)) throw error;
     if (error.rule !== "limit") throw new Fault(error.rule, `${error.message} ${RECORD_PATH} lists it.`);
