@@ -21,7 +21,7 @@ import { chooseCover, coverArgs } from "./cover.ts";
 import { type Clip, cutArgs } from "./graphs/clip.ts";
 import { joinedChapters, placeStills } from "./join.ts";
 import { type ConvertOptions, type ConvertSettings, convertSchema } from "./options.ts";
-import { longestFirst, openPart, type Part } from "./part.ts";
+import { longestFirst, type Part, readPart } from "./part.ts";
 import { type WrittenStream, writtenStream } from "./result.ts";
 import { sphericalArgs, warnOfLostProjection } from "./spherical.ts";
 import { subtitleTracks } from "./subtitles.ts";
@@ -47,21 +47,19 @@ export async function convert(input: Input | readonly Input[], options: ConvertO
   if (first === undefined) throw new ReelpackError("invalid-options", "There is no input. Give at least one.");
   checkLimit(others.length + 1, MOST_JOINED, "files to join", "Join them in groups");
 
-  return runConversion(settings, async (context) => {
-    const output = await context.reserve(settings.output, [
-      first,
-      ...others,
-      settings.cover,
-      ...imagesOf(settings.effect),
-    ]);
-    const parts: Conversion["parts"] = [await openPart(context, first, settings)];
-    for (const other of others) parts.push(await openPart(context, other, settings));
+  return runConversion(settings, async (job) => {
+    const output = await job.reserve(settings.output, [first, ...others, settings.cover, ...imagesOf(settings.effect)]);
+    const file = await job.list(await job.open(first), settings);
+    const context = { ...job, ffmpeg: file.ffmpeg };
+    const parts: Conversion["parts"] = [await readPart(context, file, settings)];
+    for (const other of others)
+      parts.push(await readPart(context, await job.list(await job.open(other), settings), settings));
     placeStills({ parts, container, settings });
     const conversion = { context, parts, main: longestFirst(parts)[0] ?? parts[0], container, settings, audioFilters };
     const seconds = clipSeconds(parts, settings);
 
     const video = await videoTrack(conversion);
-    const tracks = [...(video ? [video] : []), ...audioTracks(conversion, video?.picture?.picture.frameRate)];
+    const tracks = [...(video ? [video] : []), ...(await audioTracks(conversion, video?.picture?.picture.frameRate))];
     if (tracks.length === 0) throw nothingToWrite(conversion);
     tracks.push(...(await subtitleTracks(conversion, video)));
     const { inputArgs, outputArgs } = await argumentsFor(conversion, tracks, output.partialPath);

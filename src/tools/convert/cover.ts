@@ -7,6 +7,7 @@ import { fileAddress, inputArgs } from "../../ffmpeg/input.ts";
 import { type ListedStream, listStreams } from "../../ffmpeg/listing.ts";
 import { runFfmpeg } from "../../ffmpeg/run.ts";
 import type { ConvertContext } from "./context.ts";
+import { metadataFile } from "./tags.ts";
 import type { Conversion } from "./tracks.ts";
 
 /** Cover art as a JPEG or PNG file in the job's folder. */
@@ -94,8 +95,7 @@ export async function coverArgs(
   }
   // Ogg keeps the picture in a tag, which is too long for a command line.
   const path = join(context.folder, "cover.txt");
-  const tag = (await pictureBlock(cover)).toString("base64").replaceAll("=", "\\=");
-  await writeFile(path, `;FFMETADATA1\nMETADATA_BLOCK_PICTURE=${tag}\n`);
+  await writeFile(path, metadataFile({ METADATA_BLOCK_PICTURE: (await pictureBlock(cover)).toString("base64") }));
   return {
     inputs: ["-f", "ffmetadata", "-i", fileAddress(path)],
     outputs: [`-map_metadata:s:${streamIndex - 1}`, `${input}:g`],

@@ -9,6 +9,7 @@ import { clipChapters } from "../../media/chapters.ts";
 import type { FrameRate } from "../../media/frame-rate.ts";
 import { joinedSeconds } from "./graphs/picture-graph.ts";
 import { longestFirst, type Part } from "./part.ts";
+import { metadataFile } from "./tags.ts";
 import type { Conversion } from "./tracks.ts";
 
 /** A still takes no time of its own: it is the picture of the audio files after it, or else of those before it. */
@@ -103,13 +104,7 @@ export async function joinedChapters(conversion: Conversion, rate: FrameRate | u
       (chapter) => ({ ...chapter, startSeconds: start + chapter.startSeconds, endSeconds: start + chapter.endSeconds }),
     );
   });
-  const entries = clipChapters(chapters, 0, settings.duration ?? Infinity).map(
-    ({ startSeconds, endSeconds, title }) => {
-      const times = `START=${Math.round(startSeconds * 1000)}\nEND=${Math.round(endSeconds * 1000)}`;
-      return `[CHAPTER]\nTIMEBASE=1/1000\n${times}\ntitle=${title.replace(/[=;#\\]/g, "\\$&")}\n`;
-    },
-  );
   const path = join(context.folder, "chapters.txt");
-  await writeFile(path, `;FFMETADATA1\n${entries.join("")}`);
+  await writeFile(path, metadataFile({}, clipChapters(chapters, 0, settings.duration ?? Infinity)));
   return ["-f", "ffmetadata", "-i", fileAddress(path)];
 }

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { color, effectOptions, LONGEST_SIDE } from "../../core/options/effects.ts";
 import { PRESETS } from "../../core/options/encoding.ts";
+import { inputKeyOptions } from "../../core/options/package-input.ts";
 import { bitrate, numeric, option, repeatable, time } from "../../core/options/parsing/values.ts";
 import { pictureOptions } from "../../core/options/picture.ts";
 import { pairs } from "../../core/options/request.ts";
@@ -78,6 +79,7 @@ export const convertOptions = {
     repeat: true,
   }),
   tolerateDamage: flag("--tolerate-damage", "convert what decodes of a damaged file, and warn"),
+  ...inputKeyOptions,
   ...jobOptions,
 };
 
@@ -96,6 +98,7 @@ export const stillOptions = {
   ...pictureOptions,
   program: selectionOptions.program,
   ...effectOptions,
+  ...inputKeyOptions,
   ...jobOptions,
 };
 
@@ -120,6 +123,7 @@ export const waveformOptions = {
   }),
   ...clipOptions,
   program: selectionOptions.program,
+  ...inputKeyOptions,
   ...jobOptions,
 };
 
@@ -133,3 +137,4 @@ export type WaveformOptions = z.input<typeof waveformSchema>;
 export type ConvertSettings = z.output<typeof convertSchema>;
 export type StillSettings = z.output<typeof stillSchema>;
 export type JobSettings = z.output<z.ZodObject<typeof jobOptions>>;
+export type InputSettings = JobSettings & Pick<StillSettings, "keyFile">;

@@ -7,13 +7,12 @@ import type { SourceTrack } from "../../ffmpeg/audio/mix.ts";
 import { copyWithOneAudioFormat } from "../../ffmpeg/audio/one-format.ts";
 import { sourceTracks } from "../../ffmpeg/audio/source-tracks.ts";
 import { damageError } from "../../ffmpeg/damage/file.ts";
-import { type ListedStream, type Listing, listStreams } from "../../ffmpeg/listing.ts";
+import type { ListedStream, Listing } from "../../ffmpeg/listing.ts";
 import { choosePicture } from "../../ffmpeg/pictures/picture-choices.ts";
 import { readSourceInfo } from "../../ffmpeg/probe/source-info.ts";
 import type { VideoStreamInfo } from "../../ffmpeg/probe/video-stream-info.ts";
 import type { StreamTiming } from "../../media/timing.ts";
-import type { Input } from "../../storage/sources/source.ts";
-import type { ConvertContext } from "./context.ts";
+import type { ConvertContext, ListedSource } from "./context.ts";
 import type { ConvertSettings } from "./options.ts";
 
 /** One input of a conversion, measured. */
@@ -34,11 +33,10 @@ export interface Part {
   tracks: SourceTrack[];
 }
 
-export async function openPart(context: ConvertContext, input: Input, settings: ConvertSettings): Promise<Part> {
-  const file = await context.open(input, settings);
+export async function readPart(context: ConvertContext, file: ListedSource, settings: ConvertSettings): Promise<Part> {
   const { name } = file;
   const folder = await mkdtemp(join(context.folder, "part-"));
-  let { info, path } = await readSourceInfo(context, file, folder);
+  let { info, path, listing } = await readSourceInfo(context, file, folder, { isBrief: true, listing: file.listing });
   if (info.damage) {
     if (!settings.tolerateDamage)
       throw damageError(name, info.damage, words`pass --tolerate-damage to convert what decodes`);
@@ -46,12 +44,10 @@ export async function openPart(context: ConvertContext, input: Input, settings: 
   }
   if (settings.audio && settings.audioCodec !== "copy") requireSound(info, name, words`--no-audio`);
   for (const { code, message } of info.warnings) context.warn(code, message);
-  let listing = await listStreams(context, path, name);
   if (settings.audio && settings.audioCodec !== "copy" && info.media.audio.some((track) => track.changesFormat)) {
     const copy = join(folder, "one-format.mkv");
     await copyWithOneAudioFormat(context, { path, listing }, sourceTracks(info), copy);
-    ({ info, path } = await readSourceInfo(context, { path: copy, name }, folder));
-    listing = await listStreams(context, path, name);
+    ({ info, path, listing } = await readSourceInfo(context, { path: copy, name }, folder, { isBrief: true }));
   }
   const stream = listing.streams.find(({ index }) => index === info.video?.picture.stream);
   const timings = [...(info.video ? [info.video] : []), ...info.audio].map(({ timing }) => timing);

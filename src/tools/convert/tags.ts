@@ -1,4 +1,5 @@
 import type { ListedStream } from "../../ffmpeg/listing.ts";
+import type { Chapter } from "../../media/presentation.ts";
 import type { Container } from "../containers.ts";
 import type { ConvertContext } from "./context.ts";
 import type { Conversion } from "./tracks.ts";
@@ -59,7 +60,11 @@ export interface Labels {
 
 export function labelsOf({ language, metadata, dispositions }: ListedStream): Labels {
   const named = dispositions.map((name) => name.replace(" ", "_"));
-  return { language, title: metadata.title, disposition: DISPOSITIONS.filter((name) => named.includes(name)) };
+  return {
+    language,
+    title: metadata.title ?? metadata.name,
+    disposition: DISPOSITIONS.filter((name) => named.includes(name)),
+  };
 }
 
 export function labelArgs(
@@ -75,4 +80,15 @@ export function labelArgs(
     ),
     ...[`-disposition:${streamIndex}`, disposition.join("+") || "0"],
   ];
+}
+
+/** The text of ffmpeg's own format for tags and chapters. */
+export function metadataFile(tags: Record<string, string | undefined>, chapters: readonly Chapter[] = []): string {
+  const lines = (entries: typeof tags): string[] =>
+    Object.entries(entries).flatMap(([name, value]) => (value ? `${name}=${value.replace(/[=;#\\\n]/g, "\\$&")}` : []));
+  const sections = chapters.flatMap(({ startSeconds, endSeconds, title }) => {
+    const [START, END] = [startSeconds, endSeconds].map((seconds) => `${Math.round(seconds * 1000)}`);
+    return ["[CHAPTER]", ...lines({ TIMEBASE: "1/1000", START, END, title })];
+  });
+  return [";FFMETADATA1", ...lines(tags), ...sections, ""].join("\n");
 }

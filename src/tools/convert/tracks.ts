@@ -4,6 +4,7 @@ import { audioEncoding } from "../../ffmpeg/audio/encoding.ts";
 import { type Mix, mixGraph } from "../../ffmpeg/audio/mix.ts";
 import { sizeAfter } from "../../ffmpeg/effects/describe.ts";
 import type { StreamOptions } from "../../ffmpeg/encoders.ts";
+import { findFfmpeg } from "../../ffmpeg/find.ts";
 import type { ListedStream } from "../../ffmpeg/listing.ts";
 import type { FrameRate } from "../../media/frame-rate.ts";
 import { squareSize } from "../../media/sizes.ts";
@@ -108,14 +109,18 @@ export async function videoTrack(conversion: Conversion): Promise<Track | undefi
     return { type: "video", from: `0:${stream.index}`, source: stream, options };
   }
   const picture = await pictureGraph(context, { parts, model, clip: settings, container, effects: effect });
-  const encoder = encoderFor(videoCodec ?? usual, context.ffmpeg, sizeAfter(picture.effects, picture.picture));
+  const encoder = encoderFor(
+    videoCodec ?? usual,
+    await findFfmpeg(context.ffmpeg.path),
+    sizeAfter(picture.effects, picture.picture),
+  );
   const encoding = videoOptions(encoder, container, { crf, bitrate: videoBitrate, preset });
   const options = { ...encoding, ...picture.options, threads: context.threads };
   return { type: "video", from: "[picture]", source: stream, options, picture };
 }
 
 /** `rate` is the picture's, if it is encoded. */
-export function audioTracks(conversion: Conversion, rate: FrameRate | undefined): Track[] {
+export async function audioTracks(conversion: Conversion, rate: FrameRate | undefined): Promise<Track[]> {
   const { context, parts, container, settings, audioFilters } = conversion;
   const { audioCodec, audioBitrate: bitrate, channels, sampleRate } = settings;
   const usual = container.audio?.[0];
@@ -142,7 +147,7 @@ export function audioTracks(conversion: Conversion, rate: FrameRate | undefined)
   if (!keepsAll && all.length > 1)
     context.warn("track-left-out", `Only audio track ${all.indexOf(main) + 1} of ${all.length} is kept.`);
 
-  return (keepsAll ? all : [main]).map(({ first, members }, position): Track => {
+  const tracks = (keepsAll ? all : [main]).map(async ({ first, members }, position): Promise<Track> => {
     const audioIn = (part: Part): PartAudio | undefined => members.get(part) ?? mainMix(ofParts.get(part) ?? []);
     const mostlyBy = (keyOf: (audio: PartAudio) => unknown): PartAudio => {
       const part = mostOf([...members.keys()], (part) => String(keyOf(members.get(part) ?? first)));
@@ -158,7 +163,7 @@ export function audioTracks(conversion: Conversion, rate: FrameRate | undefined)
       checkCopy(source, container);
       return { type: "audio", from, source, options: { c: "copy" } };
     }
-    const encoder = encoderFor(audioCodec ?? usual, context.ffmpeg);
+    const encoder = encoderFor(audioCodec ?? usual, await findFfmpeg(context.ffmpeg.path));
     const encodingOf = (mix: Mix) =>
       audioEncoding(
         encoder,
@@ -183,4 +188,5 @@ export function audioTracks(conversion: Conversion, rate: FrameRate | undefined)
       ? { type: "audio", from: label, source, options, audioGraph: `${mixGraph(mix, 0, prepare)},${filters}${label}` }
       : { type: "audio", from, source, options: { ...options, filter: [...prepare(), ...filters].join() } };
   });
+  return Promise.all(tracks);
 }

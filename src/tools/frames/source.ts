@@ -5,7 +5,7 @@ import { tempFolder } from "../../core/files/folders.ts";
 import { parseOptions } from "../../core/options/parsing/parse.ts";
 import type { SourceSettings } from "../../core/options/source.ts";
 import { damageError } from "../../ffmpeg/damage/file.ts";
-import { type Ffmpeg, findFfmpeg } from "../../ffmpeg/find.ts";
+import { type DecodingFfmpeg, findDecoder, findFfmpeg } from "../../ffmpeg/find.ts";
 import { inputArgs } from "../../ffmpeg/input.ts";
 import { type Listing, listStreams } from "../../ffmpeg/listing.ts";
 import { readableFile } from "../../ffmpeg/readable/readable.ts";
@@ -45,7 +45,7 @@ export interface Source {
   args: string[];
   /** Absent for a device. */
   file?: { path: string; listing: Listing };
-  context: FfmpegContext & { ffmpeg: Ffmpeg };
+  context: FfmpegContext & { ffmpeg: DecodingFfmpeg };
   lifetime: Lifetime;
   threads?: number;
   /** Throws, or only warns if the user allows damage. */
@@ -65,7 +65,7 @@ export async function openSource(
   return {
     name: `the ${driver} device "${device}"`,
     args: ["-f", driver, ...flags, "-i", device],
-    context: await contextOf(settings, lifetime),
+    context: { ffmpeg: await findFfmpeg(settings.ffmpeg), signal: lifetime.signal, logger: settings.logger },
     lifetime,
     threads: settings.threads,
     reportDamage: (sign) => settings.logger?.warn?.(`${device} gave a damaged frame (${sign}).`),
@@ -85,20 +85,20 @@ export async function localFile(
 }
 
 export async function fileSource(given: LocalFile, settings: DecodeSettings, lifetime: Lifetime): Promise<Source> {
-  const context = await contextOf(settings, lifetime);
   const { name } = given;
-  const { path } = await readableFile(context, given, {
-    program: settings.program,
-    isPictureOnly: settings.isPictureOnly,
-    copyPath: (copy) => temporaryPath(copy, lifetime),
-    warn: lifetime.warn,
+  const { program, isPictureOnly, logger } = settings;
+  const { ffmpeg, ...file } = await findDecoder(settings.ffmpeg, async (ffmpeg) => {
+    const tools = { ffmpeg, signal: lifetime.signal, logger };
+    const copyPath = (copy: string): Promise<string> => temporaryPath(copy, lifetime);
+    const { path } = await readableFile(tools, given, { program, isPictureOnly, copyPath, warn: lifetime.warn });
+    return { path, listing: await listStreams(tools, path, name) };
   });
   const reportDamage = (sign: string): void => {
     if (!settings.tolerateDamage) throw damageError(name, sign, "set tolerateDamage to read what there is");
     settings.logger?.warn?.(`${name} is cut short or damaged (${sign}).`);
   };
-  const file = { path, listing: await listStreams(context, path, name) };
-  return { name, args: inputArgs(path), file, context, lifetime, threads: settings.threads, reportDamage };
+  const context = { ffmpeg, signal: lifetime.signal, logger };
+  return { name, args: inputArgs(file.path), file, context, lifetime, threads: settings.threads, reportDamage };
 }
 
 async function temporaryPath(name: string, lifetime: Lifetime): Promise<string> {
@@ -122,8 +122,4 @@ export function statedDuration(
 export function requireFile(source: Source, action: string): NonNullable<Source["file"]> {
   if (source.file) return source.file;
   throw new ReelpackError("unsupported", `Cannot ${action} ${source.name}: it is live. Record it to a file first.`);
-}
-
-async function contextOf({ ffmpeg, logger }: DecodeSettings, { signal }: Lifetime): Promise<Source["context"]> {
-  return { ffmpeg: await findFfmpeg(ffmpeg), signal, logger };
 }

@@ -4,13 +4,11 @@ import { byExtension } from "../../../core/files/by-extension.ts";
 import { parseOptions } from "../../../core/options/parsing/parse.ts";
 import { colourDigits } from "../../../ffmpeg/effects/colour-name.ts";
 import { fileAddress } from "../../../ffmpeg/input.ts";
-import { listStreams } from "../../../ffmpeg/listing.ts";
-import { outputOf, runFfmpeg, startFfmpeg } from "../../../ffmpeg/run.ts";
+import { outputOf, startFfmpeg } from "../../../ffmpeg/run.ts";
 import { audioSeek, openAt } from "../../../ffmpeg/seek.ts";
 import type { Size } from "../../../media/sizes.ts";
-import type { Input, Source } from "../../../storage/sources/source.ts";
-import { holdStreamErrors } from "../../../storage/sources/streamed-input.ts";
-import { type ConvertContext, runConversion } from "../context.ts";
+import type { Input } from "../../../storage/sources/source.ts";
+import { type ConvertContext, type ListedSource, runConversion } from "../context.ts";
 import { fromZero, untilEnd } from "../graphs/audio-graph.ts";
 import type { Clip } from "../graphs/clip.ts";
 import { type WaveformOptions, waveformSchema } from "../options.ts";
@@ -22,17 +20,18 @@ export async function saveWaveform(
   input: Input,
   options: WaveformOptions,
 ): Promise<{ output: string; width: number; height: number }> {
-  holdStreamErrors(input);
   const settings = parseOptions(waveformSchema, options);
   const { size } = settings;
   const encoder = byExtension({ png: "png" }, settings.output);
-  return runConversion(settings, async (context) => {
-    const output = await context.reserve(settings.output, [input]);
+  return runConversion(settings, async (job) => {
+    const output = await job.reserve(settings.output, [input]);
+    const file = await job.list(await job.open(input), settings);
+    const context = { ...job, ffmpeg: file.ffmpeg };
     const [wave, background] = [
       await colourDigits(settings.color, context),
       await colourDigits(settings.background, context),
     ];
-    const peaks = await measure(context, await context.open(input, settings), settings, size.width);
+    const peaks = await measure(context, file, settings, size.width);
     const raw = [
       "-f",
       "rawvideo",
@@ -44,15 +43,21 @@ export async function saveWaveform(
       "pipe:0",
     ];
     const args = [...raw, "-c:v", encoder, "-f", "image2pipe", "-y", fileAddress(output.partialPath)];
-    await runFfmpeg(context, args, { input: paint(peaks, size, wave, background) });
+    const process = startFfmpeg(context, args);
+    process.stdin.write(paint(peaks, size, wave, background));
+    await job.finish(process);
     await output.commit();
     return { output: resolve(settings.output), ...size };
   });
 }
 
 // ffmpeg's own `showwavespic` holds the whole audio in memory.
-async function measure(context: ConvertContext, { path, name }: Source, clip: Clip, columns: number): Promise<Peaks> {
-  const listing = await listStreams(context, path, name);
+async function measure(
+  context: ConvertContext,
+  { path, name, listing }: ListedSource,
+  clip: Clip,
+  columns: number,
+): Promise<Peaks> {
   const track = mainAudio(listing.streams.filter(({ type, channels }) => type === "audio" && channels));
   if (!track) throw new ReelpackError("unsupported", `${name} has no audio to draw. Give a file that has some.`);
   const filters = [...fromZero({ isRenumbered: false }, clip.start), ...untilEnd(clip)];

@@ -5,7 +5,7 @@ import { readRange } from "../../../core/files/read-range.ts";
 import { readTextFile } from "../../../core/text/read-text.ts";
 import { subtitleDecoderArgs } from "../../../ffmpeg/container-facts.ts";
 import { fileAddress } from "../../../ffmpeg/input.ts";
-import { type ListedStream, type Listing, listStreams } from "../../../ffmpeg/listing.ts";
+import type { ListedStream, Listing } from "../../../ffmpeg/listing.ts";
 import { runFfmpeg } from "../../../ffmpeg/run.ts";
 import { findSeek, openAt } from "../../../ffmpeg/seek.ts";
 import { MAX_SUBTITLE_BYTES, parseSubtitleFile } from "../../../media/subtitles/parse.ts";
@@ -36,11 +36,12 @@ export async function openMappedInput(
   index: number,
 ): Promise<MappedInput> {
   const { offset, start, duration } = settings;
-  const { path, name } = await context.open(settings.input, settings);
+  const source = await context.open(settings.input);
+  const { name } = source;
   const window = { from: start || offset < 0 ? Math.max(0, offset) : undefined, to: duration && offset + duration };
-  if (SUBTITLE_NAME.test(path) || (await startsLikeSubtitles(path))) {
+  if (SUBTITLE_NAME.test(source.path) || (await startsLikeSubtitles(source.path))) {
     const clean = join(context.folder, `subtitles-${index}`);
-    const format = await rewriteSubtitles(context, { path, name }, clean, settings.encoding);
+    const format = await rewriteSubtitles(context, source, clean, settings.encoding);
     const streams = [
       { index: 0, type: "subtitle" as const, codec: format === "ass" ? "ass" : "text", dispositions: [], metadata: {} },
     ];
@@ -51,7 +52,7 @@ export async function openMappedInput(
     ];
     return { path: clean, name, listing, ...window, args };
   }
-  const listing = await listStreams(context, path, name);
+  const { path, listing } = await context.list(source, settings);
   const seconds = listing.durationGuessed ? undefined : listing.statedSeconds;
   if (seconds && start >= seconds) {
     throw new ReelpackError(

@@ -5,6 +5,7 @@ import { checkFile } from "../../../core/files/check-file.ts";
 import { parseOptions } from "../../../core/options/parsing/parse.ts";
 import { listWarnings, type Warnings } from "../../../core/warnings.ts";
 import { forStream } from "../../../ffmpeg/encoders.ts";
+import { findFfmpeg } from "../../../ffmpeg/find.ts";
 import { fileAddress } from "../../../ffmpeg/input.ts";
 import { startFfmpeg } from "../../../ffmpeg/run.ts";
 import { containerFor, muxerArgs } from "../../containers.ts";
@@ -27,7 +28,8 @@ export interface MappingResult extends Warnings {
 export async function mapStreams(options: MappingOptions): Promise<MappingResult> {
   const settings = parseOptions(mappingSchema, options);
   checkOutputs(settings.outputs, settings.inputs.length);
-  return runConversion(settings, async (context) => {
+  return runConversion(settings, async (job) => {
+    const context = { ...job, ffmpeg: await findFfmpeg(settings.ffmpeg) };
     const attached = settings.outputs.flatMap(({ attachments }) => attachments.map(({ path }) => path));
     const files = [];
     for (const wanted of settings.outputs) {

@@ -2,6 +2,7 @@ import { ReelpackError } from "../../../core/errors.ts";
 import { audioEncoding } from "../../../ffmpeg/audio/encoding.ts";
 import { audioFromZero } from "../../../ffmpeg/clock.ts";
 import type { StreamOptions } from "../../../ffmpeg/encoders.ts";
+import { findFfmpeg } from "../../../ffmpeg/find.ts";
 import type { ListedStream } from "../../../ffmpeg/listing.ts";
 import { normalise } from "../../../ffmpeg/normalise.ts";
 import { choosePicture } from "../../../ffmpeg/pictures/picture-choices.ts";
@@ -26,6 +27,7 @@ export async function streamOptions(
 ): Promise<StreamOptions> {
   const { codec, bitrate, crf, channels, sampleRate } = wanted;
   const { from, to } = input;
+  const ffmpeg = await findFfmpeg(context.ffmpeg.path);
   const isVideo = source.type === "video";
   const usual =
     source.type === "subtitle" ? subtitleCodec(source, container) : (isVideo ? container.video : container.audio)?.[0];
@@ -39,7 +41,7 @@ export async function streamOptions(
     const c = !codec || (codec === "copy" && source.codec === "text") ? usual : codec;
     // A clip of MP4's subtitles comes back as SubRip, and must be encoded again.
     const isCopy = c === "copy" && (source.codec !== "mov_text" || (from === undefined && to === undefined));
-    return { c: isCopy ? c : encoderFor(c === "copy" ? source.codec : c, context.ffmpeg) };
+    return { c: isCopy ? c : encoderFor(c === "copy" ? source.codec : c, ffmpeg) };
   }
 
   const isChanged = [bitrate, crf, channels, sampleRate].some((value) => value !== undefined);
@@ -59,7 +61,7 @@ export async function streamOptions(
 
   const trim = `start=${from ?? 0}${to === undefined ? "" : `:end=${to}`}`;
   if (!isVideo) {
-    const { options, filter } = audioEncoding(encoderFor(codec ?? usual, context.ffmpeg), source, wanted);
+    const { options, filter } = audioEncoding(encoderFor(codec ?? usual, ffmpeg), source, wanted);
     // Silence fills the offset, since formats such as WAV and MP3 have no way to state one.
     return { ...options, filter: [...audioFromZero({ trim }), filter].join() };
   }
@@ -67,16 +69,11 @@ export async function streamOptions(
   const format = outputFormatOf(picture);
   const end = forEncoder(format, format);
   return {
-    ...videoOptions(encoderFor(codec ?? usual, context.ffmpeg, format), container, wanted),
+    ...videoOptions(encoderFor(codec ?? usual, ffmpeg, format), container, wanted),
     ...end.options,
     threads: context.threads,
     // Otherwise the first picture would be repeated through the offset.
     fps_mode: container.freeTiming ? "vfr" : "cfr",
-    filter: [
-      ...restoreFrames(picture),
-      `trim=${trim}`,
-      ...normalise(picture, format, context.ffmpeg),
-      end.filters,
-    ].join(),
+    filter: [...restoreFrames(picture), `trim=${trim}`, ...normalise(picture, format, ffmpeg), end.filters].join(),
   };
 }

@@ -1,5 +1,5 @@
 import { steadyClock } from "../../../ffmpeg/clock.ts";
-import type { Ffmpeg } from "../../../ffmpeg/find.ts";
+import type { DecodingFfmpeg } from "../../../ffmpeg/find.ts";
 import type { ListedStream } from "../../../ffmpeg/listing.ts";
 import { normalise, squareSizeOptions } from "../../../ffmpeg/normalise.ts";
 import { BT709, dynamicRange, scalerMatrix } from "../../../ffmpeg/pictures/picture-filters.ts";
@@ -49,7 +49,7 @@ interface Target {
 export function pictureFilters(
   { stream, picture }: { stream?: ListedStream; picture?: VideoStreamInfo },
   target: Target,
-  ffmpeg: Ffmpeg,
+  ffmpeg: DecodingFfmpeg,
 ): { filters: string[]; colorMatrix: ColorMatrix } {
   const pixelFormat = ffmpegPixelFormat(target.pixelFormat);
   const isYuv = pixelFormat === "yuv420p";
