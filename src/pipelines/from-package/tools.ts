@@ -13,6 +13,7 @@ import { type Job, runJob } from "../../ffmpeg/job.ts";
 import { parseAddress } from "../../storage/address.ts";
 import { isPackage } from "../../storage/records/locate-package.ts";
 import type { Input } from "../../storage/sources/source.ts";
+import { holdStreamErrors } from "../../storage/sources/streamed-input.ts";
 import type { ConvertResult } from "../../tools/convert/convert.ts";
 import type { Still } from "../../tools/convert/images/stills.ts";
 import {
@@ -31,6 +32,7 @@ import type { OpenedPackage } from "../package-input/package-input.ts";
 
 /** Converts a file or a package to the format that the output's extension names. Several are joined end to end. */
 export async function convert(input: Input | readonly Input[], options: ConvertOptions): Promise<ConvertResult> {
+  holdStreamErrors(input);
   const settings = parseOptions(convertSchema, options);
   const inputs = [input].flat();
   const asked = Object.entries(options).flatMap(([name, value]) => (value === undefined ? [] : name));
@@ -55,6 +57,7 @@ export async function convert(input: Input | readonly Input[], options: ConvertO
 
 /** Saves the picture that is on screen at a time, and with `every` one at each interval from there on. */
 export async function saveStills(input: Input, options: StillOptions): Promise<Still[]> {
+  holdStreamErrors(input);
   const settings = parseOptions(stillSchema, options);
   const { at, every } = settings;
   return asJob(settings, async (job) => {
@@ -73,6 +76,7 @@ export async function saveWaveform(
   input: Input,
   options: WaveformOptions,
 ): Promise<{ output: string; width: number; height: number }> {
+  holdStreamErrors(input);
   const settings = parseOptions(waveformSchema, options);
   return asJob(settings, async (job) => {
     const opened = await openIfPackage(input, settings, job);

@@ -13,7 +13,6 @@ import { warnOfMissedCombing } from "../../ffmpeg/probe/picture-gaps.ts";
 import { startFfmpeg } from "../../ffmpeg/run.ts";
 import { findSeek, openAt } from "../../ffmpeg/seek.ts";
 import type { Input } from "../../storage/sources/source.ts";
-import { holdStreamErrors } from "../../storage/sources/streamed-input.ts";
 import { containerFor, muxerArgs } from "../containers.ts";
 import { extraArgs } from "../encoders.ts";
 import { type ConvertContext, imagesOf, runConversion } from "./context.ts";
@@ -40,7 +39,6 @@ const MOST_JOINED = 100;
 
 /** Converts a file to the format that the output's extension names. Several inputs are joined end to end. */
 export async function convert(input: Input | readonly Input[], options: ConvertOptions): Promise<ConvertResult> {
-  holdStreamErrors(input);
   const { settings, audioFilters } = takeFilters(parseOptions(convertSchema, options));
   const container = containerFor(settings.output);
   const [first, ...others] = [input].flat();
