@@ -1,6 +1,4 @@
-import { open } from "node:fs/promises";
 import { writing } from "../../core/errors.ts";
-import { writeRange } from "../../core/files/read-range.ts";
 import type { TrackRole } from "../../core/text/track-labels.ts";
 import type { Warn } from "../../core/warnings.ts";
 import { findFfmpeg } from "../../ffmpeg/find.ts";
@@ -101,15 +99,8 @@ async function copySamples(
   }));
   tracks.push({ ...textTrack(asCues), kind: "chapters", isEnabled: false });
 
-  const file = await writing(path, open(path, "w"));
-  try {
-    await writePlainMp4(tracks, title, (bytes, position, done) => {
-      context.onProgress(done / seconds, done);
-      return writing(path, writeRange(file, bytes, position));
-    });
-  } finally {
-    await file.close();
-  }
+  const onProgress = (done: number): void => context.onProgress(done / seconds, done);
+  await writing(path, writePlainMp4(path, tracks, { title, onProgress }));
   return media;
 }
 

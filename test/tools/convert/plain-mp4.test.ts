@@ -1,4 +1,4 @@
-import { closeSync, openSync, readFileSync, writeSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { TEXT_ENTRY, textSamples } from "../../../src/media/containers/plain-mp4/timed-text.ts";
 import { writePlainMp4 } from "../../../src/media/containers/plain-mp4/write.ts";
@@ -18,15 +18,9 @@ test("a track that starts late is delayed, and an index that outgrows its room g
     seconds: 0,
   };
   const path = fresh("a.mp4");
-  const file = openSync(path, "w");
-  const size = await writePlainMp4(
-    [track],
-    undefined,
-    async (bytes, at) => void writeSync(file, bytes, 0, bytes.length, at),
-  );
-  closeSync(file);
+  await writePlainMp4(path, [track], {});
   const bytes = readFileSync(path);
-  expect([bytes.length, bytes.indexOf("moov") > bytes.indexOf("mdat")]).toEqual([size, true]);
+  expect(bytes.indexOf("moov")).toBeGreaterThan(bytes.indexOf("mdat"));
   const { packets } = await ffprobe("-show_entries", "packet=pts_time", path);
   expect(packets.map(({ pts_time }) => Number(pts_time))).toEqual(range(0, 2000).map((n) => n + 2.5));
 });

@@ -1,7 +1,11 @@
+import { createWriteStream } from "node:fs";
+import { open } from "node:fs/promises";
+import { pipeline } from "node:stream/promises";
+import { writeRange } from "../../../core/files/read-range.ts";
 import { BOX_HEADER_BYTES, boxHeader } from "../boxes.ts";
 import { ascii, concat, uint } from "../bytes.ts";
 import type { Sample } from "../track.ts";
-import { FILE_TYPE, movieBox, type TrackHeader } from "./movie.ts";
+import { FILE_TYPE, type MovieTrack, movieBox, type TrackHeader } from "./movie.ts";
 import { SampleTable } from "./sample-table.ts";
 
 type Run = { startTicks: number; samples: readonly Sample[] };
@@ -15,71 +19,87 @@ export interface TrackSource extends TrackHeader {
 }
 
 const CHUNK_SECONDS = 1;
-const WRITE_BYTES = 4 * 1024 * 1024;
+const BUFFERED_BYTES = 8 * 1024 * 1024;
 const LARGE_HEADER_BYTES = 16;
 /** The most that the index takes for a sample of each kind, and for a second of a track. */
 const INDEX_BYTES = { video: 14, audio: 4, subtitle: 32, chapters: 32, second: 32, track: 4096 };
 
+type Track = TrackSource & MovieTrack;
+
 /**
  * Writes an MP4 that is not fragmented, in one pass. Room is left for the index at the front, so that the file plays
- * while it loads; an index that outgrows it goes at the end. Returns the file's size.
+ * while it loads; an index that outgrows it goes at the end.
  */
 export async function writePlainMp4(
+  path: string,
   sources: readonly TrackSource[],
-  title: string | undefined,
-  write: (bytes: Uint8Array, position: number, seconds: number) => Promise<void>,
-): Promise<number> {
+  { title, onProgress }: { title?: string; onProgress?: (seconds: number) => void },
+): Promise<void> {
   const room = sources.reduce(
     (total, { kind, samples, seconds }) =>
       total + Math.ceil(samples * INDEX_BYTES[kind] + seconds * INDEX_BYTES.second) + INDEX_BYTES.track,
     0,
   );
   const dataStart = FILE_TYPE.length + room + BOX_HEADER_BYTES;
-  const tracks = sources.map((source) => ({
-    ...source,
-    table: new SampleTable(),
-    startSeconds: 0,
-    left: [] as Sample[],
-  }));
-  const secondsOf = ({ table, timescale }: (typeof tracks)[number]): number => table.decodeTicks / timescale;
-  const unfinished = new Set(tracks);
-  let [position, written] = [dataStart + LARGE_HEADER_BYTES, dataStart + LARGE_HEADER_BYTES];
-  let pending: Uint8Array[] = [];
-  const flush = async (seconds: number): Promise<void> => {
-    await write(Buffer.concat(pending), written, seconds);
-    [pending, written] = [[], position];
-  };
-  while (unfinished.size > 0) {
-    const track = [...unfinished].reduce((one, other) => (secondsOf(other) < secondsOf(one) ? other : one));
-    if (track.left.length === 0) {
-      const { done, value } = await track.runs.next();
-      if (done) unfinished.delete(track);
-      else track.left = [...value.samples];
-      if (!done && track.table.decodeTicks === 0) track.startSeconds = value.startTicks / track.timescale;
-      continue;
+  const tracks = sources.map((source) => ({ ...source, table: new SampleTable(), startSeconds: 0 }));
+  let position = dataStart + LARGE_HEADER_BYTES;
+  async function* data(): AsyncGenerator<Uint8Array> {
+    for await (const { track, samples } of inOrder(tracks)) {
+      track.table.addChunk(samples, position);
+      const bytes = joined(samples);
+      position += bytes.length;
+      onProgress?.(secondsOf(track));
+      yield bytes;
     }
-    let [count, ticks] = [0, 0];
-    while (count < track.left.length && ticks < CHUNK_SECONDS * track.timescale)
-      ticks += track.left[count++]?.ticks ?? 0;
-    const chunk = track.left.splice(0, count);
-    track.table.addChunk(chunk, position);
-    for (const { data } of chunk) {
-      pending.push(data);
-      position += data.length;
-    }
-    if (position - written >= WRITE_BYTES) await flush(secondsOf(track));
   }
-  const seconds = Math.max(...tracks.map(secondsOf));
-  await flush(seconds);
+  await pipeline(data(), createWriteStream(path, { start: position, highWaterMark: BUFFERED_BYTES }));
 
   const moov = movieBox(
     tracks.filter(({ table }) => table.decodeTicks > 0),
     title,
   );
   const front = moov.length <= room ? moov : new Uint8Array();
-  await write(concat([FILE_TYPE, front, boxHeader("free", room - front.length)]), 0, seconds);
-  await write(concat([uint(4, 1), ascii("mdat"), uint(8, position - dataStart)]), dataStart, seconds);
-  if (front === moov) return position;
-  await write(moov, position, seconds);
-  return position + moov.length;
+  const file = await open(path, "r+");
+  try {
+    await writeRange(file, concat([FILE_TYPE, front, boxHeader("free", room - front.length)]), 0);
+    await writeRange(file, concat([uint(4, 1), ascii("mdat"), uint(8, position - dataStart)]), dataStart);
+    if (front !== moov) await writeRange(file, moov, position);
+  } finally {
+    await file.close();
+  }
+}
+
+function secondsOf({ table, timescale }: Track): number {
+  return table.decodeTicks / timescale;
+}
+
+/** Yields a chunk of the track that is furthest behind. The caller adds each to its track's table. */
+async function* inOrder(tracks: readonly Track[]): AsyncGenerator<{ track: Track; samples: Sample[] }> {
+  const unwritten = new Map(tracks.map((track): [Track, Sample[]] => [track, []]));
+  while (unwritten.size > 0) {
+    const [track, left] = [...unwritten].reduce((one, other) =>
+      secondsOf(other[0]) < secondsOf(one[0]) ? other : one,
+    );
+    let [count, ticks] = [0, 0];
+    while (count < left.length && ticks < CHUNK_SECONDS * track.timescale) ticks += left[count++]?.ticks ?? 0;
+    if (count > 0) {
+      yield { track, samples: left.splice(0, count) };
+      continue;
+    }
+    const { done, value } = await track.runs.next();
+    if (done) unwritten.delete(track);
+    else unwritten.set(track, [...value.samples]);
+    if (!done && track.table.decodeTicks === 0) track.startSeconds = value.startTicks / track.timescale;
+  }
+}
+
+/** The samples of a segment lie side by side in it, and then need no copy. */
+function joined(samples: readonly Sample[]): Uint8Array {
+  const { buffer, byteOffset } = samples[0]?.data ?? new Uint8Array();
+  let end = byteOffset;
+  for (const { data } of samples) {
+    if (data.buffer !== buffer || data.byteOffset !== end) return concat(samples.map((sample) => sample.data));
+    end += data.length;
+  }
+  return new Uint8Array(buffer, byteOffset, end - byteOffset);
 }
