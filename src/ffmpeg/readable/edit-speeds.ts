@@ -1,4 +1,5 @@
 // An edit list can play media faster or slower, as slow motion from an editor does. ffmpeg ignores those speeds.
+import { rm } from "node:fs/promises";
 import { ReelpackError } from "../../core/errors.ts";
 import { checkLimit } from "../../core/limits.ts";
 import type { Edit, MovieTrack } from "../../media/containers/layout/movie.ts";
@@ -40,32 +41,34 @@ export async function copyAtEditSpeeds(
   tracks: readonly MovieTrack[],
   to: string,
 ): Promise<string> {
-  const trackOf = (stream: ListedStream) => tracks.find(({ id }) => id === stream.id);
   const videos = movingVideos(listing);
   const streams = listing.streams.filter(
     (stream) => videos.includes(stream) || (stream.sampleRate && stream.codec !== "none") || isTextSubtitle(stream),
   );
-  if (!streams.some((stream) => changesSpeed(trackOf(stream) ?? { id: 0, alternateGroup: 0, edits: [] }))) return path;
-  const outputs = streams.flatMap((stream, output) => {
-    const stretches = stretchesOf(trackOf(stream)?.edits ?? [], name);
-    const map = ["-map", `0:${stream.index}`];
-    if (stream.type === "audio") return [...map, `-c:${output}`, "alac", `-filter:${output}`, soundGraph(stretches)];
-    // ffmpeg 5 hands the filter times in the muxer's ticks but tells it the source's, unless the former are named.
-    return [
-      ...map,
-      `-c:${output}`,
-      "copy",
-      `-time_base:${output}`,
-      `1/${TIMESCALE}`,
-      `-bsf:${output}`,
-      retiming(stretches),
-    ];
-  });
+  if (!tracks.some((track) => changesSpeed(track) && streams.some(({ id }) => id === track.id))) return path;
+  const stretches = (stream: ListedStream): Stretch[] =>
+    stretchesOf(tracks.find(({ id }) => id === stream.id)?.edits ?? [], name);
+  const input = ["-copyts", "-ignore_editlist", "1", ...inputArgs(path)];
+  // While it waits for an encoder, ffmpeg 5 gives `setts` times in other units. So the sound has a run of its own.
+  const [sounds, soundPath] = [streams.filter(({ type }) => type === "audio"), `${to}.sound`];
+  const stretched = sounds.flatMap((stream, at) => [
+    "-map",
+    `0:${stream.index}`,
+    `-filter:${at}`,
+    soundGraph(stretches(stream)),
+  ]);
+  const outputs = streams.flatMap((stream, at) =>
+    stream.type === "audio"
+      ? ["-map", `1:a:${sounds.indexOf(stream)}`]
+      : ["-map", `0:${stream.index}`, `-time_base:${at}`, `1/${TIMESCALE}`, `-bsf:${at}`, retiming(stretches(stream))],
+  );
+  if (sounds.length > 0)
+    await runFfmpeg(context, [...input, ...stretched, "-c", "alac", "-f", "mov", "-y", fileAddress(soundPath)]);
   const format = videos.some(({ codec }) => NOT_IN_QUICKTIME.test(codec)) ? "mp4" : "mov";
   await runFfmpeg(context, [
-    ...["-copyts", "-ignore_editlist", "1", ...inputArgs(path), ...outputs],
+    ...[...input, ...(sounds.length > 0 ? inputArgs(soundPath) : []), ...outputs, "-c", "copy"],
     ...["-video_track_timescale", String(TIMESCALE), "-strict", "unofficial", "-f", format, "-y", fileAddress(to)],
-  ]);
+  ]).finally(() => rm(soundPath, { force: true }));
   return to;
 }
 
