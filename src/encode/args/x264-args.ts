@@ -2,7 +2,7 @@ import type { Preset } from "../../core/options/encoding.ts";
 import { type StreamOptions, speedOptions } from "../../ffmpeg/encoders.ts";
 import type { Rung } from "../plan/task.ts";
 
-// docs/quality.md has what each of these saves and costs. Psycho-visual tuning stays at x264's defaults.
+// Psycho-visual tuning stays at x264's defaults.
 const QUICK_SEARCH = "me=dia:partitions=p8x8,i8x8:weightp=0:b-adapt=0";
 const TUNINGS: Record<Preset, { preset: string; params: string }> = {
   // superfast would drop the macroblock tree, and need 67% more bytes.

@@ -1,4 +1,4 @@
-// Written by bench/fit-model.mjs. docs/quality.md names the two figures that were adjusted afterwards.
+// Written by bench/fit-model.mjs. README.md names the two figures that were adjusted afterwards.
 // biome-ignore-all lint/suspicious/noApproximativeNumericConstant: these figures are fitted
 import type { Model } from "./model.ts";
 
