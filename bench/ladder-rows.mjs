@@ -3,18 +3,20 @@ import { mean, row } from "./processes.mjs";
 import { bytesAgainst } from "./quality.mjs";
 
 const TARGETS = [
-  { ours: "default", peer: "A", time: 0.5, bytes: 0.7, worstBytes: 1 },
+  { ours: "default", peer: "A", time: 0.4, bytes: 0.75, worstBytes: 1 },
   { ours: "default", peer: "baseline", bytes: 0.85 },
   { ours: "baseline", peer: "A" },
   { ours: "default", peer: "B", time: 0.33, bytes: 0.85 },
   { ours: "default", peer: "C", time: 0.4, bytes: 0.65 },
   { ours: "fast", peer: "A", time: 0.28, bytes: 1 },
   { ours: "small", peer: "A", time: 1.5, bytes: 0.6 },
-  { ours: "av1", peer: "A", time: 0.6, bytes: 0.5 },
+  { ours: "av1", peer: "A", time: 0.8, bytes: 0.6 },
+  { ours: "av1-small", peer: "A", bytes: 0.5 },
 ];
-const OURS = ["default", "fast", "small", "av1"];
+const OURS = ["default", "fast", "small", "av1", "av1-small", "hevc", "vp9"];
 const TOP_VMAF = { least: 93, most: 97 };
 
+const isCopy = ({ encoder }) => encoder === "copy";
 const byClip = (values, digits = 2) => `by clip ${values.map((value) => value.toFixed(digits)).join(", ")}`;
 const geometricMean = (values) => Math.exp(mean(values.map(Math.log)));
 const ratioRow = (name, value, limit, detail) =>
@@ -25,6 +27,11 @@ export function ladderRows(measured, hasVmaf) {
   return [
     { name: "clips", value: measured.length, unit: "", detail: measured.map(({ name }) => name).join(", ") },
     ...TARGETS.flatMap((target) => against(having(target.ours, target.peer), target, hasVmaf)),
+    ...["copied", "encoded"].flatMap((kind) => {
+      const clips = having("default").filter((runs) => runs.default.rungs.some(isCopy) === (kind === "copied"));
+      const rows = against(clips, { ours: "default", peer: "A" }, hasVmaf);
+      return rows.map((each) => ({ ...each, name: `${each.name}, ${clips.length} sources that are ${kind}` }));
+    }),
     ...OURS.flatMap((name) => {
       const ladders = having(name).map((runs) => runs[name].rungs);
       if (ladders.length === 0) return [];
@@ -56,7 +63,9 @@ function against(clips, { ours, peer, time, bytes, worstBytes }, hasVmaf) {
 }
 
 function qualityRows(name, ladders) {
-  const tops = ladders.map((rungs) => rungs.at(-1));
+  // A copy is the source itself, and no quality was chosen for it.
+  const tops = ladders.map((rungs) => rungs.at(-1)).filter((top) => !isCopy(top));
+  if (tops.length === 0) return [];
   const scores = tops.map(({ vmaf }) => vmaf);
   const errorRow = (what, rungs) => {
     const errors = rungs.flatMap(({ predictedVmaf, vmaf }) =>

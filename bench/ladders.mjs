@@ -7,8 +7,9 @@ import { plot } from "./plot.mjs";
 import { reelpack, timed } from "./processes.mjs";
 import { hasVmaf, scoreLadder } from "./quality.mjs";
 
-const USUAL = ["default", "fast", "small", "av1", "B", "C"];
-const SLOW = ["B", "C", "small"];
+const USUAL = ["default", "fast", "small", "av1", "av1-small", "B", "C"];
+const ON_REQUEST = ["hevc", "vp9"];
+const SLOW = ["B", "C", "small", "av1-small"];
 // AV1 is timed against A on the same ffmpeg. A's bytes do not depend on the build, so that run is not scored.
 const A_BESIDE_AV1 = "A beside av1";
 
@@ -16,6 +17,7 @@ function runners({ baseline, av1Ffmpeg }) {
   const peer = (make, program) => (clip, folder) =>
     timed(() => make(clip, folder, program).then(() => ({ output: folder })));
   const ours = (args, cli) => (clip, folder) => reelpack(clip.path, folder, args, cli);
+  const av1 = ["--codec", "av1", ...(av1Ffmpeg ? ["--ffmpeg", av1Ffmpeg] : [])];
   return {
     A: peer(handWritten),
     B: peer(shakaRecipe),
@@ -25,14 +27,18 @@ function runners({ baseline, av1Ffmpeg }) {
     default: ours([]),
     fast: ours(["--preset", "fast"]),
     small: ours(["--preset", "small"]),
-    av1: ours(["--codec", "av1", ...(av1Ffmpeg ? ["--ffmpeg", av1Ffmpeg] : [])]),
+    av1: ours(av1),
+    "av1-small": ours([...av1, "--preset", "small"]),
+    hevc: ours(["--codec", "hevc"]),
+    vp9: ours(["--codec", "vp9"]),
   };
 }
 
 export async function measure(context) {
   const { clips, scratch, results, quick, slowOn, settings = USUAL, baseline, av1Ffmpeg } = context;
-  const unknown = settings.find((name) => !USUAL.includes(name));
-  if (unknown) throw new Error(`There is no setting ${unknown}. Choose from ${USUAL.join(", ")}`);
+  const known = [...USUAL, ...ON_REQUEST];
+  const unknown = settings.find((name) => !known.includes(name));
+  if (unknown) throw new Error(`There is no setting ${unknown}. Choose from ${known.join(", ")}`);
   if (!hasVmaf) console.error("Netflix's vmaf program is not on PATH, so bytes are compared by SSIM alone.");
   const names = [
     "A",
@@ -77,6 +83,8 @@ export async function measure(context) {
 
 /** What Reelpack itself reported of a rung. */
 function claimsOf(result, id) {
-  const own = result?.renditions.find((rendition) => rendition.id === id);
-  return own && { predictedVmaf: own.predictedVmaf, peak: own.peakBitsPerSecond / own.averageBitsPerSecond };
+  const rung = result?.renditions.find((rendition) => rendition.id === id);
+  if (!rung) return undefined;
+  const { encoder, predictedVmaf, peakBitsPerSecond, averageBitsPerSecond } = rung;
+  return { encoder, predictedVmaf, peak: peakBitsPerSecond / averageBitsPerSecond };
 }

@@ -1,9 +1,12 @@
 // Measures what the pipeline itself costs and saves, on the 1080p source.
+import { linkSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { fileURLToPath } from "node:url";
 import { handWritten, rungsFor, x264 } from "./peers.mjs";
 import { CLI, describeClip, execute, ffmpeg, reelpack, row, serving, timed } from "./processes.mjs";
 
+const FIXTURE = fileURLToPath(new URL("../fixtures/clip.mp4", import.meta.url));
 const PLAYBACK_ROUNDS = 5;
 
 const shown = (...runs) => runs.map(({ seconds }) => `${seconds.toFixed(2)} s`).join(" against ");
@@ -12,6 +15,9 @@ export async function measure({ source, scratch, quick, baseline, parts }) {
   const [short, minute] = quick ? [2, 4] : [10, 60];
   const all = {
     start: async () => [await startUp()],
+    short: async () => [await againstA("the 6 s fixture", FIXTURE, 1, scratch)],
+    hdr: async () => [await againstA("1080p HLG", await asHlg(await source(short), scratch), 0.5, scratch)],
+    folder: async () => [await upToDateFolder(await source(short), quick ? 4 : 200, scratch)],
     manual: async () => [await manualLadder(await describeClip(await source(minute)), scratch)],
     lengths: () => lengths(source, scratch, short),
     reuse: async () => reuse(await describeClip(await source(minute / 2)), scratch),
@@ -23,6 +29,33 @@ export async function measure({ source, scratch, quick, baseline, parts }) {
     rows.push(...(await all[part]()));
   }
   return rows;
+}
+
+async function againstA(name, path, limit, scratch) {
+  const clip = await describeClip(path);
+  const peer = await timed(() => handWritten(clip, scratch()));
+  const ours = await reelpack(path, scratch());
+  return row(`${name}: time`, ours.seconds / peer.seconds, "x A", "<=", limit, shown(ours, peer));
+}
+
+/** The picture as a phone records it: 10-bit HEVC that is labelled HLG. A does no tone mapping. */
+async function asHlg(path, scratch) {
+  const hlg = join(scratch(), "hlg.mp4");
+  const tags = "setparams=colorspace=bt2020nc:color_primaries=bt2020:color_trc=arib-std-b67";
+  const encode = ["-c:v", "libx265", "-preset", "ultrafast", "-b:v", "8M", "-g", "30", "-c:a", "copy"];
+  await ffmpeg(["-i", path, "-vf", `format=yuv420p10le,${tags}`, ...encode, hlg]);
+  return hlg;
+}
+
+/** The files are as large as the source, and only a moment of each is packaged, so that the first run is short. */
+async function upToDateFolder(path, count, scratch) {
+  const [videos, folder] = [scratch(), scratch()];
+  for (let number = 1; number <= count; number++) linkSync(path, join(videos, `${number}.mp4`));
+  const run = () => reelpack(videos, folder, ["--duration", "0.2", "--heights", "144"]);
+  await run();
+  const { result, cpuSeconds } = await run();
+  if (result.packages.some(({ status }) => status !== "up-to-date")) throw new Error("A package was made again");
+  return row(`a folder of ${count} that is up to date`, cpuSeconds, "s of CPU", "<=", 3);
 }
 
 async function manualLadder(clip, scratch) {
@@ -101,7 +134,7 @@ async function reuse(clip, scratch) {
   // This is what a video editor exports for the web: H.264 at a streaming bitrate, with regular closed GOPs.
   const fit = join(scratch(), "fit.mp4");
   await ffmpeg(["-i", clip.path, ...x264(clip, "veryfast"), "-crf", "20", "-c:a", "copy", fit]);
-  const shared = ["--work-dir", scratch()];
+  const shared = ["--work-dir", scratch(), "--no-passthrough", "--keep-clear-chunks"];
   const first = await reelpack(fit, scratch(), shared);
   const passed = await reelpack(fit, scratch(), ["--passthrough"]);
   if (passed.result.renditions[0].encoder !== "copy") throw new Error(passed.result.warnings.join());
