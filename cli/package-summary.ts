@@ -1,11 +1,11 @@
 import { existsSync } from "node:fs";
 import type { EncryptionReport } from "../src/packager/encryption/report.ts";
-import type { PackageResult } from "../src/pipelines/on-demand/package-video.ts";
+import type { PublishedResult } from "../src/pipelines/result.ts";
 import { embedSummary } from "./embed-summary.ts";
 import { renditionCells } from "./renditions.ts";
 import { clock, kilobits, megabytes, table } from "./terminal.ts";
 
-export function packageSummary(result: PackageResult): string {
+export function packageSummary(result: PublishedResult & { upToDate?: true }, verb = "Packaged"): string {
   const { renditions, durationSeconds, output, hls, dash, encryption, upToDate } = result;
   const rows = renditions.map((rendition) => {
     const { averageBitsPerSecond, peakBitsPerSecond, bytes, quality } = rendition;
@@ -33,13 +33,13 @@ export function packageSummary(result: PackageResult): string {
   const total = megabytes(renditions.reduce((sum, { bytes }) => sum + bytes, 0));
   return [
     table([["rendition", "codec", "", "average", "peak", "size", ""], ...rows]),
-    `Packaged ${clock(durationSeconds)} in ${total}.\n${table(locations)}`,
+    `${verb} ${clock(durationSeconds)} in ${total}.\n${table(locations)}`,
     ...(encryption ? [[...encryptionLines(encryption), ...clearParts(result)].join("\n")] : []),
     ...embed,
   ].join("\n\n");
 }
 
-function clearParts({ renditions, poster, thumbnails, chapters }: PackageResult): string[] {
+function clearParts({ renditions, poster, thumbnails, chapters }: PublishedResult): string[] {
   const subtitles = renditions.some(({ type }) => type === "text");
   const parts = Object.entries({ subtitles, chapters, poster, thumbnails }).flatMap(([name, has]) => (has ? name : []));
   return parts.length > 0 ? [`Not encrypted, so clear to anyone with the address: ${parts.join(", ")}.`] : [];

@@ -27,10 +27,9 @@ export async function makeStills(
   sources: readonly StillSource[],
   resources: StillResources & { cover?: Image },
   packager: StillTarget,
-  given: PipelineContext | PipelineContext["settings"],
+  context: PipelineContext,
 ): Promise<Pick<Extras, "thumbnails" | "poster" | "files">> {
-  const context = "settings" in given ? given : undefined;
-  const { poster: wish, thumbnails: wantsThumbnails } = "settings" in given ? given.settings : given;
+  const { poster: wish, thumbnails: wantsThumbnails } = context.settings;
   const { tools, cover } = resources;
   // H.264 is preferred, because it is SDR already and every ffmpeg decodes it.
   const h264 = sources.filter(({ codec }) => codec === "h264");
@@ -38,18 +37,18 @@ export async function makeStills(
   const [largest] = candidates.toSorted((a, b) => pixels(b) - pixels(a));
   const [smallest] = candidates.toSorted((a, b) => pixels(a) - pixels(b));
   const makePoster = async (): Promise<Uint8Array | undefined> => {
-    if (typeof wish === "string" && context) return readPoster(wish, tools, context);
+    if (typeof wish === "string") return readPoster(wish, tools, context);
     if (typeof wish === "number") {
       if (largest) return drawFrame(largest, wish, tools);
       throw new ReelpackError("invalid-options", words`There is no video to take a frame of. Give --poster an image.`);
     }
     if (!wish) return undefined;
-    if (!largest) return cover && context && drawCover(tools, cover, context);
+    if (!largest) return cover && drawCover(tools, cover, context);
     // Until there is a segment, starting ffmpeg would only take time from the one that a viewer waits for.
     await smallest?.readRun(0);
     return choosePoster(largest, resources);
   };
-  const folder = context?.settings.stillsDir;
+  const folder = context.settings.stillsDir;
   const target = folder ? inFolder(folder, packager) : packager;
   const [poster, thumbnails] = await Promise.all([
     makePoster(),

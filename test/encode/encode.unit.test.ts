@@ -1,6 +1,7 @@
 import { availableParallelism } from "node:os";
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { encoderArgs } from "../../src/encode/args/encoder-args.ts";
 import { ladderGraph } from "../../src/encode/args/ladder-graph.ts";
 import { measureMachine, slotsFor } from "../../src/encode/machine.ts";
 import { retimed, videoClock } from "../../src/encode/tasks/segment-cutter.ts";
@@ -50,6 +51,29 @@ test("a frame is a whole number of ticks at any rate", () => {
       expect([Number.isInteger(frameTicks), frameTicks * frames]).toEqual([true, timescale * seconds]);
     }),
   );
+});
+
+const optionOf = (name, rung, threads = 1) => {
+  const usual = { preset: "balanced", frameStep: 1, colour: BT709, capBitsPerSecond: 1e6, encoderOptions: [] };
+  const args = encoderArgs(
+    { boundaries: [0, 50], keyframeInterval: 50, picture: {} },
+    { ...usual, ...rung },
+    0,
+    threads,
+  );
+  return args[args.indexOf(`-${name}:v:0`) + 1];
+};
+
+test("SVT-AV1 gets a level of parallelism, and before version 2.3 a number of threads", () => {
+  const lpOf = (encoderVersion) => (threads) =>
+    Number(/lp=(\d+)/.exec(optionOf("svtav1-params", { encoder: "libsvtav1", encoderVersion }, threads))[1]);
+  expect([1, 2, 4, 8, 16, 96].map(lpOf("3.0.2"))).toEqual([1, 2, 3, 4, 5, 6]);
+  expect([4, 96].map(lpOf("1.4.1"))).toEqual([4, 96]);
+});
+
+test("hardware encoders are given a profile", () => {
+  expect(optionOf("profile", { codec: "h264", encoder: "h264_nvenc" })).toBe("high");
+  expect(optionOf("profile", { codec: "hevc", encoder: "hevc_qsv", colour: { transfer: "smpte2084" } })).toBe("main10");
 });
 
 test("a rung is sharpened once: it is scaled from the source, or from a rung at least twice as tall", () => {

@@ -104,7 +104,7 @@ function encoderSpecificOptions(rung: Rung, picture: HdrMetadata, threads: numbe
         ...speedOptions(encoder, rung.speed),
         ...rate,
         // SVT-AV1 takes a cap only with constant quality, and refuses one with a target.
-        ...(target ? { maxrate: 0, bufsize: 0 } : {}),
+        ...(target || rung.retriesPeaks ? { maxrate: 0, bufsize: 0 } : {}),
         "svtav1-params": [`scd=0:irefresh-type=2:lp=${parallelism(rung, threads)}`, ...hdr10Params(rung, picture)].join(
           ":",
         ),

@@ -31,7 +31,7 @@ const NEAREST_SIDE = 0.85;
 /** The lowest rung must play on a poor mobile link. Its cap leaves room for the rate buffer under 500 kbit/s. */
 const LOWEST = { side: 360, bitsPerSecond: 395_000, cap: 440_000 };
 // Players switch well between bitrates that differ 2.5 times at most. The rest is room for the model's error.
-const STEP = { usual: 2, widest: 2.15, betweenCaps: 2.3 };
+const STEP = { usual: 2, widest: 2.15, widestUnderCopy: 2.3, betweenCaps: 2.3 };
 // A light source would otherwise peak lower than the rung under it.
 const CAP_UNDER_COPY = 0.75;
 // A smaller size that needs a level this far under the top rung's only wastes its bits. A still title has few bits to
@@ -71,7 +71,11 @@ export function hullLadder(
   const mostAt = (size: Size): number => Math.min(highestRate(size), curves.bitsPerSecond(size, lowestLevel));
   const priceOfPixels = isStill ? PRICE_OF_STILL_PIXELS : PRICE_OF_PIXELS[preset];
   const topRate = copied?.expectedBitsPerSecond ?? curves.bitsPerSecond(top, topLevel);
-  const rates = lowerRates(topRate, Math.min(LOWEST.bitsPerSecond, mostAt(small)));
+  const rates = lowerRates(
+    topRate,
+    Math.min(LOWEST.bitsPerSecond, mostAt(small)),
+    copied ? STEP.widestUnderCopy : STEP.widest,
+  );
 
   for (const [index, rate] of rates.entries()) {
     const rungsBelow = rates.length - 1 - index;
@@ -79,9 +83,12 @@ export function hullLadder(
     const allowed = sizes
       .slice(copied ? 1 : 0)
       .filter((size) => pixels(size) <= pixels(above) && (rungsBelow > 0 || pixels(size) <= pixels(small)));
-    const fitting = allowed.filter(
+    const possible = allowed.filter(
       (size) => mostAt(size) >= rate * 0.99 && curves.bitsPerSecond(size, highestLevel) <= rate,
     );
+    // Under 360p a picture is soft at any bitrate, so only the lowest rung goes there by choice.
+    const sharp = possible.filter((size) => rungsBelow === 0 || shortSide(size) >= LOWEST.side);
+    const fitting = sharp.length > 0 ? sharp : possible;
     const pixelPrice = (priceOfPixels * rates.length * 2 ** Math.min(index, 2)) / pixels(top);
     const worth = (size: Size): number => {
       const level = levelFor((each) => curves.bitsPerSecond(size, each), rate);
@@ -99,8 +106,8 @@ export function hullLadder(
 }
 
 /** The fewest even steps that lead from the top rung's bitrate down to `lowest` or under. */
-function lowerRates(top: number, lowest: number): number[] {
-  const count = Math.max(1, Math.ceil(Math.log(top / lowest) / Math.log(STEP.widest)));
+function lowerRates(top: number, lowest: number, widest: number): number[] {
+  const count = Math.max(1, Math.ceil(Math.log(top / lowest) / Math.log(widest)));
   const step = Math.max(STEP.usual, (top / lowest) ** (1 / count));
   return Array.from({ length: count }, (_, index) => top / step ** (index + 1));
 }

@@ -1,8 +1,22 @@
 import type { Codec, EncodingSettings } from "../../core/options/encoding.ts";
 import type { Warn } from "../../core/warnings.ts";
 import { pixels, type Size, shortSide, sizeAt, sizeWithin } from "../../media/sizes.ts";
-import { type ChosenEncoder, crfAt, type EncoderScale, scaleOf } from "../quality/encoder-scales.ts";
-import { atHalfRate, levelFor, levelForQuality, predictRate, predictVmaf, TYPICAL_SAMPLE } from "../quality/model.ts";
+import {
+  type ChosenEncoder,
+  crfAt,
+  type EncoderScale,
+  scaleOf,
+  WIDE_STEPS_PER_LEVEL,
+} from "../quality/encoder-scales.ts";
+import {
+  atHalfRate,
+  levelFor,
+  levelForQuality,
+  predictRate,
+  predictVmaf,
+  SAMPLE_LEVEL,
+  TYPICAL_SAMPLE,
+} from "../quality/model.ts";
 import type { Sample } from "../quality/sample.ts";
 import { type Curves, candidateSizes, type HullPoint, hullLadder, pointAt } from "./hull.ts";
 import { capRate, highestRate, type RungShape, type SourceWeight } from "./rates.ts";
@@ -43,7 +57,7 @@ const HIGHEST_HALF_RATE_SIDE = 360;
 // Half the frames cost more than half the bits, as each differs more from the last.
 const HALF_RATE_BITS = Math.SQRT1_2;
 // Past CRF 55, the bitrate of SVT-AV1 falls far faster than the model says, so a smaller size is chosen instead.
-const HIGHEST_LEVELS: Record<string, number> = { libsvtav1: 33.7 };
+const HIGHEST_SVT_CRF = 55;
 const MANUAL_PEAK = 1.5;
 // An encoder that runs against its cap spends its bits badly, so a rung's average is planned under it.
 const AVERAGE_UNDER_CAP = 0.9;
@@ -96,6 +110,10 @@ export function planLadder(
   const [top = source.size] = candidateSizes(source.size);
   const affordable = (size: Size): number => highestRate(shapeOf(size), weightFor(size)) * AVERAGE_UNDER_CAP;
   const topLevel = Math.max(wantedLevel, levelAt(top, affordable(top)));
+  const highestLevel =
+    encoder.name === "libsvtav1"
+      ? SAMPLE_LEVEL + (HIGHEST_SVT_CRF - (scale.crf ?? 0)) / WIDE_STEPS_PER_LEVEL
+      : undefined;
   const automatic = hullLadder(
     source.size,
     topLevel,
@@ -103,7 +121,7 @@ export function planLadder(
     {
       preset: choices.preset,
       isStill: source.isStill,
-      highestLevel: HIGHEST_LEVELS[encoder.name],
+      highestLevel,
       copied: choices.copied,
     },
     affordable,

@@ -16,13 +16,19 @@ export function videoTask(outline: Outline, video: VideoPlan, chunk: Chunk, rung
     ...framesTask(outline, video, boundaries),
     firstSegment: chunk.first,
     steering: steeringWithin(outline.timeline, video, chunk),
+    segmentSeeks: rungs.some(({ retriesPeaks }) => retriesPeaks)
+      ? boundaries.slice(0, -1).map((frame, offset) => ({
+          segment: chunk.first + offset,
+          keyframeSeconds: seekPoints(outline.timeline, video, frame),
+        }))
+      : undefined,
     rungs: [...rungs],
   };
 }
 
 /** The frames of one sample, as a task without rungs. */
-export function sampleTask(outline: Outline, video: VideoSource, frame: number): VideoTask {
-  return framesTask(outline, video, [frame, frame + SAMPLE_FRAMES]);
+export function sampleTask(outline: Outline, video: VideoSource, frame: number, frames = SAMPLE_FRAMES): VideoTask {
+  return framesTask(outline, video, [frame, frame + frames]);
 }
 
 function framesTask({ timeline }: Outline, video: VideoSource, boundaries: number[]): VideoTask {

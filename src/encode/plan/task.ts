@@ -33,6 +33,8 @@ const rungSchema = z.object({
   /** The constant quality, on the scale of the rung's encoder. Absent with a target, and for hardware encoders. */
   crf: z.number().min(0).max(63).optional(),
   capBitsPerSecond: positive,
+  /** The encoder is given no cap. A segment that passes it is encoded again. */
+  retriesPeaks: z.boolean().optional(),
   encoderOptions: z.array(z.tuple([z.string().regex(/^[a-z][\w-]*$/i), z.string()])),
 });
 
@@ -77,6 +79,11 @@ export const videoTaskSchema = z.object({
   keyframeInterval: positive,
   /** Keyframes to decode from, the nearest first. When none decodes cleanly, decoding starts at the beginning. */
   keyframeSeconds: seekPoints,
+  /** The same for each segment, if one may be encoded again by itself. */
+  segmentSeeks: z
+    .array(z.object({ segment: count, keyframeSeconds: seekPoints }))
+    .max(LIMITS.segments)
+    .optional(),
   steering: steeringSchema.optional(),
   rungs: z.array(rungSchema).min(1).max(LIMITS.rungs),
   tolerateDamage: z.boolean(),

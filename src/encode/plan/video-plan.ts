@@ -27,6 +27,8 @@ export interface VideoPlan extends VideoSource {
 export interface PlannedRung extends Rung {
   expectedBitsPerSecond: number;
   predictedVmaf?: number;
+  /** It is the top of its ladder, and is meant to reach the quality that was asked for. */
+  isAtQuality: boolean;
 }
 
 /** A sample that is taken before the plan is made. */

@@ -9,10 +9,11 @@ import { frameFactor, restoredRate } from "../../ffmpeg/pictures/restore-frames.
 import type { SourceInfo } from "../../ffmpeg/probe/source-info.ts";
 import { asFraction, type FrameRate, perSecond, playableRate } from "../../media/frame-rate.ts";
 import { sufficientLevel } from "../../media/levels.ts";
-import { displaySize, pixels, type Size, shortSide } from "../../media/sizes.ts";
+import { displaySize, pixels, shortSide } from "../../media/sizes.ts";
 import { encoderArgs } from "../args/encoder-args.ts";
 import { type ChosenEncoder, crfAt, scaleOf } from "../quality/encoder-scales.ts";
 import { isStillTitle } from "../quality/stillness.ts";
+import { canSplit } from "./chunks.ts";
 import { type LadderSource, planLadder, type Step } from "./ladder.ts";
 import { planSteering } from "./scenes.ts";
 import { HALF_RATE_ABOVE, type Span, type Timeline } from "./timeline.ts";
@@ -24,7 +25,7 @@ const STILL_RATE: FrameRate = { frames: 5, seconds: 1 };
 // With one of these encoder options, the model no longer describes the encode.
 const CHANGES_QUALITY = /^(b|crf|cq|qp|qmin|qmax|maxrate|preset|tune|.*-params)$/;
 // A smaller shortfall is within the error of the prediction.
-const VMAF_SHORTFALL_TO_WARN_OF = 5;
+const VMAF_SHORTFALL_TO_WARN_OF = 2;
 
 export interface VideoFacts {
   info: SourceInfo;
@@ -116,6 +117,7 @@ export function planVideo(
         crf,
         preset: settings.preset,
         speed: scale.speed,
+        retriesPeaks: encoder.name === "libsvtav1" && crf !== undefined && isPredictable && canSplit(video),
         isStill: source.isStill && crf !== undefined && settings.preset !== "small" && isPredictable,
         colour: isHdr && (codec === "h264" || !keepsHdr) ? BT709 : picture.colour,
         encoderOptions,
@@ -125,22 +127,24 @@ export function planVideo(
       const level = codec === "vp9" ? [sufficientLevel(step, framesPerSecond / step.frameStep)] : [];
       const steered = crf === undefined ? undefined : steering;
       const key = keyOf(everyRung, encoding, tuning, steered, ...level);
-      return { id, key, ...encoding, expectedBitsPerSecond, predictedVmaf: isPredictable ? predictedVmaf : undefined };
+      const predicted = isPredictable ? predictedVmaf : undefined;
+      const isAtQuality =
+        step === all[0] && wanted !== undefined && predicted !== undefined && pixels(step) >= pixels(source.size);
+      return { id, key, ...encoding, expectedBitsPerSecond, predictedVmaf: predicted, isAtQuality };
     });
   });
   checkLimit(rungs.length, LIMITS.rungs, "rungs", "Ask for fewer heights, renditions or codecs");
-  warnOfMissedQuality(rungs, source.size, settings.quality, warn);
+  for (const rung of rungs) if (rung.isAtQuality) warnOfMissedQuality(rung, settings.quality, warn);
   return { ...video, rungs, samples, steering };
 }
 
-function warnOfMissedQuality([top]: PlannedRung[], size: Size, quality: number, warn: Warn): void {
-  if (!top || top.targetBitsPerSecond || pixels(top) < pixels(size)) return;
+function warnOfMissedQuality(top: PlannedRung, quality: number, warn: Warn): void {
   const { id, width, height, predictedVmaf = quality, expectedBitsPerSecond } = top;
   if (predictedVmaf >= quality - VMAF_SHORTFALL_TO_WARN_OF) return;
   const kilobits = Math.round(expectedBitsPerSecond / 1000);
   warn(
     "quality-missed",
-    `The ${id} rung is held to about ${kilobits} kbit/s by the source's own bitrate or by its size, and is predicted to reach a VMAF of ${Math.round(predictedVmaf)} rather than ${quality}. To give it more, name the rungs, as in --rendition ${width}x${height}@${2 * kilobits}k.`,
+    `The ${id} rung is held to about ${kilobits} kbit/s by the source's own bitrate, its size or its encoder's limits, and is predicted to reach a VMAF of ${Math.round(predictedVmaf)} rather than ${quality}. To give it more, name the rungs, as in --rendition ${width}x${height}@${2 * kilobits}k.`,
   );
 }
 

@@ -7,6 +7,8 @@ import { clamp, type Model, SAMPLE_LEVEL } from "./model.ts";
 export interface ChosenEncoder {
   name: string;
   version?: string;
+  /** What a trial on this title found, which replaces the usual figures. */
+  tried?: Pick<EncoderScale, "crf" | "bytes">;
 }
 
 /** How an encoder at one preset relates to a model. */
@@ -38,7 +40,7 @@ const LIKE_X264: Record<string, ByPreset> = {
 const SVT_AV1: Record<"old" | "current", ByPreset> = {
   old: { fast: [33.5, 1.14, 12], balanced: [38, 0.88, 10], small: [40, 0.68, 8] },
   // Preset 11 of version 4.2 leaves whole blocks of an earlier frame in place where flat areas flash.
-  current: { fast: [38, 1, 10], balanced: [38, 1, 10], small: [40, 0.78, 8] },
+  current: { fast: [38, 1, 10], balanced: [38, 0.88, 9], small: [41, 0.72, 6] },
 };
 const HARDWARE_BYTES = 1.3;
 
@@ -50,7 +52,7 @@ export function scaleOf(encoder: ChosenEncoder, preset: Preset): EncoderScale {
   const isSvt = encoder.name === "libsvtav1";
   const table = isSvt ? SVT_AV1[isOldSvtAv1(encoder) ? "old" : "current"] : LIKE_X264[encoder.name];
   const [crf, bytes = HARDWARE_BYTES, speed] = table?.[preset] ?? [];
-  return { model: isSvt ? MODELS.svtAv1 : MODELS.x264, crf, bytes, speed };
+  return { model: isSvt ? MODELS.svtAv1 : MODELS.x264, crf, bytes, speed, ...encoder.tried };
 }
 
 /** The CRF that lies `levels` above `crf`, as precisely as the encoder takes it. */

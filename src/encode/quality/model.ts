@@ -53,13 +53,15 @@ const LOSS_OF_A_PERFECT_STILL = 2.6;
 const SOFTNESS = 1.5;
 // A frame shown in place of the next one keeps 0.74 of its score for each unit of motion, as a mean over 20 clips.
 const KEPT_BY_A_REPEAT = 0.74;
+// Fitted to two encodes each of 13 clips, with SVT-AV1 4.2 at preset 9.
+const TRIAL = { base: 1.82, ssim: -0.245, motion: 0.36 };
 export const LEVELS = { lowest: 10, highest: 45 };
 
 export function clamp(value: number, lowest: number, highest: number): number {
   return Math.min(highest, Math.max(lowest, value));
 }
 
-export function meanOver(samples: readonly Sample[], figure: (sample: Sample) => number): number {
+export function meanOver<Item>(samples: readonly Item[], figure: (sample: Item) => number): number {
   return samples.reduce((sum, sample) => sum + figure(sample), 0) / samples.length;
 }
 
@@ -81,9 +83,17 @@ export function predictVmaf(model: Model, samples: readonly Sample[], level: num
         coding.halvings * halvings,
     );
     const scalingLoss = Math.exp(scaling.base + scaling.scaledPsnr * smoothness) * halvings ** scaling.power;
-    const loss = LOSS_OF_A_PERFECT_STILL - model.motion * Math.min(motion, 25) + codingLoss + scalingLoss;
-    return 100 - SOFTNESS * Math.log1p(Math.exp(Math.min(loss, 500) / SOFTNESS));
+    return scoreOf(codingLoss + scalingLoss - model.motion * Math.min(motion, 25));
   });
+}
+
+/** The VMAF of SVT-AV1 at the source's size, from the SSIM of its own trial in decibels. */
+export function vmafOfTrial({ ssim, motion }: { ssim: number; motion: number }): number {
+  return scoreOf(Math.exp(TRIAL.base + TRIAL.ssim * (ssim - 18)) - TRIAL.motion * Math.min(motion, 25));
+}
+
+function scoreOf(loss: number): number {
+  return 100 - SOFTNESS * Math.log1p(Math.exp(Math.min(LOSS_OF_A_PERFECT_STILL + loss, 500) / SOFTNESS));
 }
 
 /** What is left of `vmaf` when every other frame is dropped, and the one before it shown twice. */

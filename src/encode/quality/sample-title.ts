@@ -13,7 +13,7 @@ import { titleSampleFrames } from "../plan/scenes.ts";
 import type { TitleSample } from "../plan/video-plan.ts";
 import { sampleSchema, takeSample } from "./sample.ts";
 
-interface Sampling {
+export interface Sampling {
   tools: FfmpegContext & { ffmpeg: Ffmpeg };
   path: string;
   store: ChunkStore;

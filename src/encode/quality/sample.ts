@@ -2,7 +2,7 @@ import { z } from "zod";
 import { isFfmpegRefusal } from "../../core/errors.ts";
 import { sizeAfter } from "../../ffmpeg/effects/describe.ts";
 import { startWithEffects } from "../../ffmpeg/effects/run.ts";
-import { inspect } from "../../ffmpeg/find.ts";
+import { type Ffmpeg, inspect } from "../../ffmpeg/find.ts";
 import type { LogLine } from "../../ffmpeg/log.ts";
 import { dynamicRange } from "../../ffmpeg/pictures/picture-filters.ts";
 import { toneMap } from "../../ffmpeg/pictures/tone-map.ts";
@@ -52,13 +52,10 @@ export async function takeSample(
   niceness = 0,
 ): Promise<Sample | undefined> {
   const ffmpeg = await inspect(context.ffmpeg.path);
-  const shown = displaySize(excerpt.picture);
-  const { filters, size } = mosaic(sizeAfter(excerpt.effects, shown));
-  const colour = chainColour(excerpt);
-  const toSdr = dynamicRange(colour) === "SDR" ? [] : [toneMap(colour, ffmpeg)];
+  const { frames, filters, size } = sampleFrames(excerpt, input, ffmpeg);
   const half = `${size.width / 2}:${size.height / 2}`;
   const tail = [
-    `[effected]${[filters, ...toSdr].join(",")},format=yuv420p,split=4[whole][moving][halved][scaled]`,
+    `${filters},split=4[whole][moving][halved][scaled]`,
     "[moving]vmafmotion,nullsink",
     `[halved]scale=${half}:flags=area[half]`,
     "[scaled]select='not(mod(n,4))',split[down][sharp]",
@@ -73,7 +70,6 @@ export async function takeSample(
   const onLog = ({ text }: LogLine): void => {
     if (/^(frame [IPB]:|[SP]S\w\w |VMAF Motion)/.test(text)) lines.push(text);
   };
-  const frames = frameSource(excerpt, input, excerpt.keyframeSeconds[0], 1, shown, ffmpeg);
   const process = startWithEffects(context, { ...frames, tail, outputArgs }, { logLevel: "info", onLog, niceness });
   try {
     for await (const _ of outputOf(process));
@@ -82,6 +78,16 @@ export async function takeSample(
     throw error;
   }
   return readSample(lines, size);
+}
+
+/** The run that gives an excerpt's frames, and the start of a graph that makes them small, 8-bit and SDR. */
+export function sampleFrames(excerpt: VideoTask, input: readonly string[], ffmpeg: Omit<Ffmpeg, "foundBy">) {
+  const shown = displaySize(excerpt.picture);
+  const { filters, size } = mosaic(sizeAfter(excerpt.effects, shown));
+  const colour = chainColour(excerpt);
+  const toSdr = dynamicRange(colour) === "SDR" ? [] : [toneMap(colour, ffmpeg)];
+  const frames = frameSource(excerpt, input, excerpt.keyframeSeconds[0], 1, shown, ffmpeg);
+  return { frames, filters: `[effected]${[filters, ...toSdr].join(",")},format=yuv420p`, size };
 }
 
 /** A large picture is cut down to a tile from each quarter. Scaling it would hide the fine detail that costs bits. */

@@ -19,6 +19,7 @@ import { withTrueLevel } from "../args/vp9-level.ts";
 import { withHardwareSessions } from "../hardware-sessions.ts";
 import type { Rung, VideoTask } from "../plan/task.ts";
 import { checkDecoding } from "./check-decoding.ts";
+import { holdingPeaks } from "./hold-peaks.ts";
 import { SegmentCutter, videoClock } from "./segment-cutter.ts";
 import { nicenessOf, type TaskContext, type TaskControl } from "./task-control.ts";
 
@@ -26,7 +27,8 @@ import { nicenessOf, type TaskContext, type TaskControl } from "./task-control.t
 export async function runVideoTask(task: VideoTask, context: TaskContext, control: TaskControl): Promise<void> {
   if (task.rungs.length === 0) return checkDecoding(task, context, control);
   const turn = { signal: control.signal, isUrgent: control.priority === "urgent" };
-  await withHardwareSessions(task.rungs, turn, () => encodeVideo(task, context, control));
+  const holding = holdingPeaks(task, control, (part, partControl) => encodeVideo(part, context, partControl));
+  await withHardwareSessions(task.rungs, turn, () => encodeVideo(task, context, holding));
   // A viewer who waits for this chunk is about to wait for the next.
   if (turn.isUrgent) return;
   const toSeconds = chunkStartSeconds({ ...task, boundaries: task.boundaries.slice(-1) });

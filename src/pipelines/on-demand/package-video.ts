@@ -12,6 +12,7 @@ import { fingerprinter } from "../fingerprint.ts";
 import { finishPackage, type PackageResult } from "../result.ts";
 import { makeStills } from "../stills.ts";
 import { findUpToDate } from "../up-to-date.ts";
+import { watchCaps } from "./cap-watch.ts";
 import { checkedOutput } from "./destination.ts";
 import { warnOfEmptyTracks } from "./empty-tracks.ts";
 import { addRuns, startEncoding } from "./encode.ts";
@@ -84,10 +85,12 @@ async function makeMedia(packager: Packager, prepared: Prepared, context: Pipeli
   const encoding = await startEncoding(prepared, packager.sealingKey(), context);
   // The byte ranges of a single file are not known until it is whole.
   if (!settings.singleFile) settings.onPlayable?.(playablePackage(packager, prepared, encoding, text));
+  const watched = watchCaps(packager, prepared.plan, context);
   const [stills] = await Promise.all([
     makeStills(stillSources(prepared.plan, encoding), { ...prepared, cover }, packager, context),
-    addRuns(packager, prepared, encoding, context.signal),
+    addRuns(watched, prepared, encoding, context.signal),
   ]);
+  watched.warnOfCaps();
   const extras = { ...text, ...stills, files: [...text.files, ...stills.files] };
   return { extras, quality: await measureQuality(prepared, encoding, context) };
 }

@@ -12,6 +12,7 @@ import { chooseEncoders } from "../../encode/choose-encoders.ts";
 import type { ExtraAudio } from "../../encode/plan/audio.ts";
 import { makeOutline } from "../../encode/plan/plan.ts";
 import { durationOf } from "../../encode/plan/timeline.ts";
+import { withTrial } from "../../encode/quality/encoder-trial.ts";
 import { sampleTitle } from "../../encode/quality/sample-title.ts";
 import { requireSound } from "../../ffmpeg/audio/decodable.ts";
 import { damageError } from "../../ffmpeg/damage/file.ts";
@@ -78,7 +79,9 @@ export async function prepare(
 
   const outlined = { info, effects, extraAudio, boundarySeconds, skippedSeconds: given.startSeconds };
   const outline = makeOutline(outlined, settings);
-  const samples = await sampleTitle(outline, { tools, path, store, provenance, cores: context.machine.cores }, warn);
+  const sampling = { tools, path, store, provenance, cores: context.machine.cores };
+  const samples = await sampleTitle(outline, sampling, warn);
+  if (encoders.av1) encoders.av1 = await withTrial(encoders.av1, outline, samples, settings, sampling);
   const facts = { ...outlined, samples, encoders, provenance, runId: randomUUID() };
   const source = { ...original, path };
   const planned = await planRenditions(outline, facts, { tools, source, extraAudio }, context);

@@ -114,6 +114,21 @@ test("the lowest rungs of a 2160p title are not needlessly small", () => {
   expect(middling.at(-1).height).toBeGreaterThanOrEqual(360);
 });
 
+test("busy 720p footage gets no rung under 360p but the lowest", () => {
+  const busy = { ...TYPICAL_SAMPLE, motion: 9, qp: 32, psnr: 35, ssim: 13, scaledPsnr: 38, otherBitsPerPixel: 0.14 };
+  const heights = ladderOf({ samples: [busy] }).map(({ height }) => height);
+  expect(heights.slice(0, -1).filter((height) => height < 360)).toEqual([]);
+});
+
+test("under a copied source the rungs step down from its bitrate, and peak lower than it does", () => {
+  const size = { width: 1280, height: 720 };
+  const source = { size, framesPerSecond: 30, keyframeSeconds: 4, samples: [TYPICAL_SAMPLE] };
+  const copied = { ...size, expectedBitsPerSecond: 500_000, capBitsPerSecond: 520_000 };
+  const [, ...lower] = planLadder(source, "h264", X264, { preset: "balanced", quality: 95, copied }, () => {});
+  expect(lower).toMatchObject([{ expectedBitsPerSecond: expect.closeTo(250_000, -4) }]);
+  expect(lower[0].capBitsPerSecond).toBeLessThan(450_000);
+});
+
 test("hard footage gets smaller AV1 rungs rather than a CRF near the end of the scale", () => {
   const hard = { ...TYPICAL_SAMPLE, scaledPsnr: 31, keyframeBitsPerPixel: 0.65, otherBitsPerPixel: 0.12, detail: 0.7 };
   const ladder = ladderOf({ encoder: { name: "libsvtav1", version: "4.0.0" }, preset: "balanced", samples: [hard] });

@@ -56,9 +56,9 @@ export async function startFarm({ redisArgs, workDir = scratch() } = {}) {
       return { ...worker, held, release: () => rmSync(HOLD) };
     },
     /** Kills a submitter mid-chunk, and waits until its worker has finished every task without it. */
-    async abandonedJob() {
+    async abandonedJob(args = []) {
       const [worker, output] = [await farm.heldWorker(), scratch()];
-      const killed = await farm.submit(output);
+      const killed = await farm.submit(output, args);
       await worker.held();
       killed.child.kill("SIGKILL");
       await killed.ended;

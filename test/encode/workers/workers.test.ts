@@ -71,6 +71,17 @@ test.concurrent("no key, password or path reaches Redis", async () => {
     expect(heard.join().includes(secret), secret).toBe(false);
 });
 
+test.concurrent("what a killed encrypted job leaves in the shared store is encrypted, and its next run uses it", async () => {
+  await using farm = await startFarm();
+  const keyed = ["--key-file", join(scratch(), "talk.key"), "--key-url", "talk.key"];
+  const { worker, output } = await farm.abandonedJob(keyed);
+  const left = farm.sharedFiles().map((path) => readFileSync(join(farm.options.workDir, path)));
+  expect(left.length).toBeGreaterThan(4);
+  expect(left.filter((bytes) => bytes.includes("mdat"))).toEqual([]);
+  await expectSuccess(await farm.submit(output, keyed));
+  expect(worker.logged("Encoding")).toHaveLength(2);
+});
+
 test.concurrent("with no worker, or only one of another ffmpeg, the job says so", async () => {
   await using farm = await startFarm();
   const options = { ...farm.options, ...IMPATIENT };

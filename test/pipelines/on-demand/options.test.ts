@@ -14,7 +14,8 @@ test("analysis.json holds what the module returns, measured, and no path of the 
     onProgress: (step) => progress.push(step),
   });
   const text = readFileSync(join(result.output, "analysis.json"), "utf8");
-  expect(result).toMatchObject(JSON.parse(text));
+  const { version: _, ...published } = JSON.parse(text);
+  expect(result).toMatchObject(published);
   expect(text).not.toContain(process.env.REELPACK_TEST_ROOT);
   for (const { id, bytes } of result.renditions) {
     const segments = filesUnder(join(result.output, id)).filter((name) => name.endsWith(".m4s"));
@@ -87,20 +88,21 @@ test("hardware that fails its trial gives way to software, with a warning", asyn
   expect(result.warnings).toEqual([expect.stringContaining("No hardware encoder")]);
 });
 
-test("the first hardware encoder that passes its trial is chosen", async () => {
+test("the first hardware encoder that passes its trial is chosen, for the rungs that it takes", async () => {
   // There is no device to test on, so this ffmpeg lists two encoders, fails one, and runs x264 for the other.
   const pretending = join(scratch(), "ffmpeg");
   const script = [
     'case "$*" in',
     '  *-encoders) ffmpeg "$@"; printf " V..... h264_nvenc a\\n V..... h264_videotoolbox b\\n"; exit;;',
-    "  *h264_nvenc*) exit 1;;",
+    "  *h264_nvenc* | *=160x90*h264_videotoolbox*) exit 1;;",
     "esac",
     'for word; do shift; [ "$word" = h264_videotoolbox ] && word=libx264; set -- "$@" "$word"; done',
     'exec ffmpeg "$@"',
   ];
   writeFileSync(pretending, `#!/bin/sh\n${script.join("\n")}\n`, { mode: 0o755 });
-  const result = await packaged(await colourClip(), { hardware: "auto", ffmpeg: pretending });
-  expect([rungsOf(result)[0].encoder, result.warnings]).toEqual(["h264_videotoolbox", []]);
+  const result = await packaged(await colourClip(), { hardware: "auto", ffmpeg: pretending, heights: [180, 90] });
+  expect(rungsOf(result).map(({ encoder }) => encoder)).toEqual(["h264_videotoolbox", "libx264"]);
+  expect(result.warningCodes).toEqual(["encoder-fallback"]);
   expect(statSync(topRung(result)).size).toBeGreaterThan(10_000);
 });
 

@@ -3,7 +3,9 @@ import { expect, test } from "vitest";
 import { planPackage, verify } from "../../../src/index.ts";
 import { startFarm } from "../../encode/workers/farm.ts";
 import { H264, made } from "../../support/clips.ts";
-import { packaged, refusal, rungsOf, streamOf, topRung } from "../../support/decoded.ts";
+import { commandLog, packaged, refusal, rungsOf, streamOf, topRung } from "../../support/decoded.ts";
+import { ffprobe } from "../../support/ffmpeg.ts";
+import { hdrTags } from "../../support/hdr.ts";
 
 const SIZE = "160x96";
 const lavfi = (graph) => ["-f", "lavfi", "-i", graph];
@@ -72,10 +74,50 @@ test("a rung is as sharp without the top rung as beside it, also where the sourc
 test("a top rung that a light source holds far under the quality is a warning, unless the bitrate is the user's", async () => {
   const picture = lavfi("testsrc2=s=640x360:d=2,scroll=h=0.003,noise=alls=20");
   const source = await made("light.mp4", [...picture, ...H264, "-preset", "slow", "-b:v", "100k"]);
-  const warningsFor = async (options) => (await planPackage(source, options)).warnings;
+  const warningsFor = async (options) => (await planPackage(source, { passthrough: false, ...options })).warnings;
   expect(await warningsFor({})).toEqual([
     expect.stringMatching(/360p rung is held .* than 95\. .*--rendition 640x360@/),
   ]);
   expect(await warningsFor({ rendition: "640x360@100k" })).toEqual([]);
   expect(await warningsFor({ quality: 60 })).toEqual([]);
+});
+
+test("an AV1 segment that passes its cap is encoded again, and the others are left alone", async () => {
+  const burst = "testsrc2=s=160x96:r=25:d=6,noise=alls=30:allf=t:enable='between(t,5,6)'";
+  const source = await made("burst.mp4", [...lavfi(burst), ...H264, "-crf", "12", "-g", "25"]);
+  const [options, log] = [{ codec: "av1", preset: "fast", segmentDuration: 1, threads: 1 }, commandLog()];
+  const result = await packaged(source, { ...options, logger: log.logger });
+  const [{ capBitsPerSecond }] = (await planPackage(source, options)).renditions;
+  const frames = log.encodes().map((line) => /end_pts=(\d+)/.exec(line)[1]);
+  expect(frames.join()).toMatch(/^150(,25){1,2}$/);
+  expect(rungsOf(result)[0].peakBitsPerSecond).toBeLessThan(capBitsPerSecond * 1.5);
+  expect((await verify(result.output)).faults).toEqual([]);
+});
+
+test("a cap that the samples did not foresee is a warning", async () => {
+  const mostlyNoise = "smptebars=s=160x96:r=25:d=4,noise=alls=40:allf=t:enable='not(between(t,1.7,2.4))'";
+  const source = await made("noisy.mp4", [...lavfi(mostlyNoise), ...H264, "-crf", "12"]);
+  expect((await planPackage(source, { segmentDuration: 1 })).warningCodes).toEqual([]);
+  expect((await packaged(source, { segmentDuration: 1 })).warningCodes).toEqual(["quality-missed"]);
+});
+
+test("AV1 keeps HDR10's mastering display and light levels", async () => {
+  const params = "master-display=G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50):max-cll=900,300";
+  const picture = lavfi(`testsrc2=s=160x96:d=0.4,format=yuv420p10le,${hdrTags("smpte2084")}`);
+  const source = await made("hdr10.mp4", [
+    ...picture,
+    "-c:v",
+    "libx265",
+    "-x265-params",
+    params,
+    "-color_trc",
+    "smpte2084",
+  ]);
+  const rung = topRung(await packaged(source, { codec: "av1", preset: "fast" }));
+  const { frames, streams } = await ffprobe("-show_frames", "-show_streams", "-read_intervals", "%+#1", rung);
+  for (const { side_data_list: list } of [frames[0], streams[0]]) {
+    const stated = Object.assign({}, ...list);
+    const figures = [stated.red_x, stated.max_luminance].map((text) => text.split("/").reduce((a, b) => a / b));
+    expect([...figures, stated.max_content]).toEqual([expect.closeTo(0.68, 3), 1000, 900]);
+  }
 });
