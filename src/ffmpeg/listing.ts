@@ -31,7 +31,6 @@ export interface ListedStream {
   pixelNotes?: string[];
   /** Degrees anticlockwise, if the stream has a display matrix. */
   rotation?: number;
-  dolbyVisionProfile?: number;
   /** The Dolby Vision stream has no base layer in ordinary colours, as in profile 5. */
   isDolbyOnly?: boolean;
   /** The header's figure, to two decimals. */
@@ -152,7 +151,7 @@ export function parseListing(lines: readonly LogLine[]): Listing | undefined {
       // The tags of chapters and programmes follow, and are not the file's.
       tags = {};
     } else if (rotation && last) last.rotation = Number(rotation[1]);
-    else if (dolbyVisionProfile && last) Object.assign(last, dolbyVision(dolbyVisionProfile, text));
+    else if (dolbyVisionProfile && last) last.isDolbyOnly = lacksBaseLayer(dolbyVisionProfile, text);
     else if (tag?.[1] && tag[1] !== "__proto__") tags[tag[1].toLowerCase()] ??= tag[2] ?? "";
   }
   for (const { source, text } of lines.filter((line) => line.text.startsWith("Guessed Channel Layout"))) {
@@ -168,9 +167,8 @@ export function parseListing(lines: readonly LogLine[]): Listing | undefined {
 }
 
 /** Profiles 10 and 20 come with and without a compatible base layer. */
-function dolbyVision(profile: number, record: string): Partial<ListedStream> {
-  const isDolbyOnly = profile === 5 || ([10, 20].includes(profile) && record.includes("compatibility id: 0"));
-  return { dolbyVisionProfile: profile, isDolbyOnly };
+function lacksBaseLayer(profile: number, record: string): boolean {
+  return profile === 5 || ([10, 20].includes(profile) && record.includes("compatibility id: 0"));
 }
 
 function parseStream(text: string): ListedStream | undefined {
@@ -272,6 +270,6 @@ export function warnOfOtherVideos(listing: Listing, name: string, warn: Warn): v
 }
 
 /** HEIF and AVIF images are MP4 files, with brands of their own. */
-export function isImage({ format, metadata }: Pick<Listing, "format"> & Partial<Listing>): boolean {
+export function isImage({ format, metadata }: Listing): boolean {
   return /image2|_pipe/.test(format) || /^(avif|hei[cx]|mif1)/.test(metadata?.major_brand ?? "");
 }

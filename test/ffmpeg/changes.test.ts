@@ -65,6 +65,17 @@ test("each part of a video that changes its primaries and dynamic range keeps it
   expect((await probe(source)).video[0]).toMatchObject({ changesColour: true, dynamicRange: "PQ" });
 });
 
+test("a change of dynamic range in a codec whose headers are not traced is followed too", async () => {
+  const list = fresh("parts.txt");
+  const parts = [sdr(20), hdr(35, "smpte2084")].map((input) => made("part.mov", [...input, "-c:v", "prores"]));
+  writeFileSync(list, (await Promise.all(parts)).map((path) => `file '${path}'\n`).join(""));
+  const source = await made("prores.mov", ["-f", "concat", "-safe", "0", "-i", list, "-c", "copy"]);
+  for (const frames of await everyWay(source)) {
+    expect(frames).toHaveLength(55);
+    expect(Math.max(...frames.map(errorOf))).toBeLessThan(7);
+  }
+});
+
 test("an SDR opening becomes HDR where most of the video is HDR", async () => {
   const source = await joined("mostly-hdr.ts", [sdr(3), hdr(9, "arib-std-b67")]);
   const result = await packaged(source, { codec: "hevc", preset: "fast" });

@@ -14,8 +14,6 @@ export interface ListedVideo {
   listing: Listing;
 }
 
-export { isImage };
-
 export const INTERLACING_FRAMES = 5;
 // These spacings hold the samples to about 2% of a job's time.
 const SECONDS_PER_SAMPLE = 4;

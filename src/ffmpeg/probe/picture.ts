@@ -6,6 +6,7 @@ import type { ListedStream } from "../listing.ts";
 import { withDolbyConverted } from "../pictures/dolby-vision.ts";
 import { sameLight } from "../pictures/recolour.ts";
 import type { FfmpegContext } from "../run.ts";
+import { decodeHeaders } from "./decoded-headers.ts";
 import { withFormatChanges } from "./format-changes.ts";
 import { readLayout, withLayout } from "./geometry.ts";
 import { isWorthTracing } from "./headers.ts";
@@ -63,7 +64,15 @@ export async function readPicture(
     needsOwnAspect: (needsOwnAspect && sampled.changesShape) || undefined,
   };
   const scan = traced ?? (picture.changesShape || picture.missesColourChange ? await trace() : undefined);
-  const whole = withLayout(scan ? withFormatChanges(picture, scan, [first, ...frames]) : picture, layout, stream);
+  const headers =
+    picture.missesColourChange && scan?.headers.length === 0
+      ? await decodeHeaders(context, video.path, stream)
+      : scan?.headers;
+  const whole = withLayout(
+    scan && headers ? withFormatChanges(picture, { ...scan, headers }, [first, ...frames]) : picture,
+    layout,
+    stream,
+  );
   return withDolbyConverted(context, inputArgs(video.path), whole, firstLog);
 }
 
