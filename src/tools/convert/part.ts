@@ -70,11 +70,6 @@ export async function readPart(context: ConvertContext, file: ListedSource, sett
   };
 }
 
-/** The track that a player would pick. */
-export function mainAudio(tracks: readonly ListedStream[]): ListedStream | undefined {
-  return tracks.find(({ dispositions }) => dispositions.includes("default")) ?? tracks[0];
-}
-
 export function longestFirst(parts: readonly Part[]): Part[] {
   return parts.toSorted((a, b) => b.seconds - a.seconds);
 }

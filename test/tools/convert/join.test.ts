@@ -1,11 +1,12 @@
 import { appendFileSync, copyFileSync, existsSync, readFileSync, writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { parseSubtitles } from "../../../src/media/subtitles/parse.ts";
+import { saveStills, saveWaveform } from "../../../src/pipelines/from-package/tools.ts";
 import { convert } from "../../../src/tools/convert/convert.ts";
-import { openVideo } from "../../../src/tools/frames/index.ts";
+import { openVideo, save } from "../../../src/tools/frames/index.ts";
 import { clickingAudio, H264, made, numberedClip, numberedPicture } from "../../support/clips.ts";
 import { ffmpeg } from "../../support/ffmpeg.ts";
-import { cells, clickTimes, fresh, inspect, largestGap } from "./inspect.ts";
+import { cells, clickTimes, frameNumbers, fresh, inspect, largestGap } from "./inspect.ts";
 
 const lavfi = (graph) => ["-f", "lavfi", "-i", graph];
 function textFile(name, text) {
@@ -98,11 +99,28 @@ test("an input that grows while it is read fails the conversion", async () => {
   expect(existsSync(output)).toBe(false);
 });
 
-test("a seek in joined recordings gives the frame that reading reaches", async () => {
+test("a seek or a still in joined recordings gives the frame that reading reaches", async () => {
   const recording = readFileSync(await numberedClip({ size: "96x54", seconds: 2, audio: false, name: "a.ts" }));
   await using video = await openVideo(Buffer.concat([recording, recording, recording]));
   await video.skip(70);
   const reached = await video.read();
   await video.seek(reached.time);
   expect(await video.read()).toEqual(reached);
+  const [still] = await saveStills(Buffer.concat([recording, recording]), { output: fresh("a.png"), at: 2.81 });
+  expect(await frameNumbers(still.path)).toEqual([20]);
+});
+
+test("a waveform and a soundtrack pass over a first track that is silent", async () => {
+  const tracks = [...lavfi("anullsrc=r=48000:d=1"), "-i", sound, "-map", "0", "-map", "1", "-c:a", "aac"];
+  const spare = await made("spare.mkv", tracks);
+  const { output } = await saveWaveform(spare, {
+    output: fresh("a.png"),
+    size: "9x9",
+    color: "white",
+    background: "black",
+  });
+  expect((await cells(output, 9, 9)).filter((value) => value > 128).length).toBeGreaterThan(3 * 9);
+  const video = fresh("a.mkv");
+  await save(video, Array(25).fill(new Uint8Array(48)), { width: 4, height: 4, audioFrom: spare });
+  expect(await clickTimes(video)).toEqual([expect.closeTo(0.54, 1)]);
 });

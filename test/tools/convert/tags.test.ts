@@ -83,6 +83,6 @@ test("tracks keep their languages, and subtitles follow a clip", async () => {
   const { warnings } = await convert(source, { output: fresh("a.avi") });
   expect(warnings).toEqual([
     "Only audio track 1 of 2 is kept.",
-    "1 of 1 subtitle tracks are left out: AVI cannot hold them.",
+    expect.stringMatching(/^1 of 1 subtitle tracks .* AVI cannot hold them/),
   ]);
 });

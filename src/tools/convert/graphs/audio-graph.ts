@@ -5,8 +5,9 @@ import { asItIs, type Mix, mixGraph, type SourceTrack, titleOf } from "../../../
 import { audioFromZero } from "../../../ffmpeg/clock.ts";
 import type { ListedStream } from "../../../ffmpeg/listing.ts";
 import type { FrameRate } from "../../../media/frame-rate.ts";
+import { mainAudio } from "../../one-mix.ts";
 import type { ConvertSettings } from "../options.ts";
-import { mainAudio, type Part } from "../part.ts";
+import type { Part } from "../part.ts";
 import { type Clip, concatenated } from "./clip.ts";
 import { joinedSeconds } from "./picture-graph.ts";
 

@@ -7,11 +7,13 @@ import { hasFunction } from "../../../ffmpeg/effects/describe.ts";
 import { resolveEffects } from "../../../ffmpeg/effects/resolve.ts";
 import { type EffectRun, startWithEffects } from "../../../ffmpeg/effects/run.ts";
 import { fileAddress } from "../../../ffmpeg/input.ts";
-import { mainVideo, warnOfOtherVideos } from "../../../ffmpeg/listing.ts";
+import { listStreams, mainVideo, warnOfOtherVideos } from "../../../ffmpeg/listing.ts";
 import { decoderArgs, normalise } from "../../../ffmpeg/normalise.ts";
 import { choosePicture } from "../../../ffmpeg/pictures/picture-choices.ts";
 import { leadFrames, restoreFrames } from "../../../ffmpeg/pictures/restore-frames.ts";
+import { scanPackets } from "../../../ffmpeg/probe/packets.ts";
 import { readPicture } from "../../../ffmpeg/probe/picture.ts";
+import { hasBrokenClock, repairClock } from "../../../ffmpeg/probe/repair-clock.ts";
 import { FROM_FIRST_KEYFRAME, findSeek, openAt, seeksToKeyframes } from "../../../ffmpeg/seek.ts";
 import type { ImageEncoder } from "../../encoders.ts";
 import type { ConvertContext, ListedSource } from "../context.ts";
@@ -32,12 +34,13 @@ export function pastTheEnd(name: string, at: number): ReelpackError {
 /** Writes the stills into `folder`, named by their numbers from 1. */
 export async function draw(
   context: ConvertContext,
-  { path, name, listing }: ListedSource,
+  source: ListedSource,
   settings: StillSettings,
   format: ImageEncoder,
   folder: string,
 ): Promise<void> {
   const { at, every, width, height } = settings;
+  const { path, name, listing } = at > 0 || every ? await onOneClock(context, source) : source;
   const stream = mainVideo(listing) ?? listing.streams.find(({ type }) => type === "video");
   if (!stream)
     throw new ReelpackError("unsupported", `${name} has no picture. To draw its audio, use "reelpack waveform".`);
@@ -102,4 +105,15 @@ export async function draw(
   }
   const seekTo = isFast ? at : await findSeek(context, { path, listing }, at);
   await context.finish(startWithEffects(context, runFrom(seekTo), { onProgress }));
+}
+
+/** The time stamps of joined recordings start again, so a time names no one picture until they are repaired. */
+async function onOneClock(context: ConvertContext, source: ListedSource): Promise<ListedSource> {
+  const { path, listing } = source;
+  if (!["mpegts", "mpeg"].includes(listing.format)) return source;
+  const scan = await scanPackets(context, path, listing);
+  if (!hasBrokenClock(listing, scan)) return source;
+  const repaired = join(context.folder, "repaired.mkv");
+  context.warn("clock-repaired", (await repairClock(context, path, listing, scan, repaired)).warning);
+  return { ...source, path: repaired, listing: await listStreams(context, repaired, source.name) };
 }

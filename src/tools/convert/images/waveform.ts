@@ -2,17 +2,19 @@ import { resolve } from "node:path";
 import { ReelpackError } from "../../../core/errors.ts";
 import { byExtension } from "../../../core/files/by-extension.ts";
 import { parseOptions } from "../../../core/options/parsing/parse.ts";
+import { mixGraph } from "../../../ffmpeg/audio/mix.ts";
 import { colourDigits } from "../../../ffmpeg/effects/colour-name.ts";
 import { fileAddress } from "../../../ffmpeg/input.ts";
 import { outputOf, startFfmpeg } from "../../../ffmpeg/run.ts";
 import { audioSeek, openAt } from "../../../ffmpeg/seek.ts";
 import type { Size } from "../../../media/sizes.ts";
 import type { Input } from "../../../storage/sources/source.ts";
+import { rawInputArgs } from "../../frames/video/frame.ts";
+import { oneMix } from "../../one-mix.ts";
 import { type ConvertContext, type ListedSource, runConversion } from "../context.ts";
 import { fromZero, untilEnd } from "../graphs/audio-graph.ts";
 import type { Clip } from "../graphs/clip.ts";
 import { type WaveformOptions, waveformSchema } from "../options.ts";
-import { mainAudio } from "../part.ts";
 import { Peaks } from "./peaks.ts";
 
 /** Draws the audio of a file as a PNG: each column spans the lowest to the highest sample of any channel. */
@@ -32,16 +34,7 @@ export async function saveWaveform(
       await colourDigits(settings.background, context),
     ];
     const peaks = await measure(context, file, settings, size.width);
-    const raw = [
-      "-f",
-      "rawvideo",
-      "-pixel_format",
-      "rgba",
-      "-video_size",
-      `${size.width}x${size.height}`,
-      "-i",
-      "pipe:0",
-    ];
+    const raw = rawInputArgs({ ...size, pixelFormat: "rgba" }, 1);
     const args = [...raw, "-c:v", encoder, "-f", "image2pipe", "-y", fileAddress(output.partialPath)];
     const process = startFfmpeg(context, args);
     process.stdin.write(paint(peaks, size, wave, background));
@@ -58,18 +51,13 @@ async function measure(
   clip: Clip,
   columns: number,
 ): Promise<Peaks> {
-  const track = mainAudio(listing.streams.filter(({ type, channels }) => type === "audio" && channels));
-  if (!track) throw new ReelpackError("unsupported", `${name} has no audio to draw. Give a file that has some.`);
-  const filters = [...fromZero({ isRenumbered: false }, clip.start), ...untilEnd(clip)];
+  if (!listing.streams.some(({ channels }) => channels))
+    throw new ReelpackError("unsupported", `${name} has no audio to draw. Give a file that has some.`);
+  const mix = await oneMix(context, { path, name, listing }, {}, context.warn);
+  const graph = [mixGraph(mix, 0, () => fromZero({ isRenumbered: false }, clip.start)), ...untilEnd(clip)];
   const args = [
     ...openAt({ path, listing }, clip.start, audioSeek(listing, clip.start)),
-    "-map",
-    `0:${track.index}`,
-    "-af",
-    filters.join(),
-    "-f",
-    "s16le",
-    "pipe:1",
+    ...["-filter_complex", `${graph}[audio]`, "-map", "[audio]", "-f", "s16le", "pipe:1"],
   ];
   const onProgress = context.progressOver(
     clip.duration ?? (listing.statedSeconds && listing.statedSeconds - clip.start),

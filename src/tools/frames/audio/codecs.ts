@@ -20,16 +20,12 @@ export function chooseAudioCodec(
   return codec;
 }
 
-interface AudioFormat {
-  channels: number;
-  sampleRate: number;
-  bitrate?: number;
-  /** Applied first. */
-  filters?: readonly string[];
-}
-
-export function audioEncodeArgs(encoder: string, { bitrate, filters = [], ...source }: AudioFormat): string[] {
+export function audioEncodeArgs(
+  encoder: string,
+  source: { channels: number; sampleRate: number },
+  bitrate?: number,
+): string[] {
   const { options, filter } = audioEncoding(encoder, source, { bitrate });
   // Bare channels have no layout, so a lossless file takes them as they come.
-  return forStream("a", { ...options, filter: [...filters, isLossless(encoder) ? "anull" : filter].join() });
+  return forStream("a", { ...options, filter: isLossless(encoder) ? undefined : filter });
 }

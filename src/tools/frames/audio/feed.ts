@@ -1,7 +1,6 @@
 import { ReelpackError } from "../../../core/errors.ts";
 import { type Mix, mixGraph } from "../../../ffmpeg/audio/mix.ts";
 import { audioFromZero, followAudioClock, steadyClock } from "../../../ffmpeg/clock.ts";
-import type { ListedStream, Listing } from "../../../ffmpeg/listing.ts";
 import { copyChannels } from "../channels.ts";
 import { Decoder } from "../decoder.ts";
 import type { AudioReadSettings } from "../options.ts";
@@ -129,15 +128,4 @@ export class AudioFeed implements Feed<AudioFrame, Float32Array> {
     const channels = this.channels ? ["-ac", `${this.channels}`] : [];
     return new Decoder(this.source, { output: [...graph, ...channels, "-c:a", "pcm_f32le"] });
   }
-}
-
-/** Track number `track`, or else the default one. */
-export function audioOf(listing: Listing, name: string, track?: number): ListedStream {
-  const tracks = listing.streams.filter(({ type }) => type === "audio");
-  if (tracks.length === 0) throw new ReelpackError("input-not-media", `${name} has no audio. Give a file with audio.`);
-  const stream = track
-    ? tracks[track - 1]
-    : (tracks.find(({ dispositions }) => dispositions.includes("default")) ?? tracks[0]);
-  if (stream) return stream;
-  throw new ReelpackError("invalid-options", `${name} has no audio track ${track}. Choose from 1 to ${tracks.length}.`);
 }

@@ -38,7 +38,7 @@ async function audioSink(
     known = { ...settings, sampleRate, channels };
     const args = [
       ...["-f", "f32le", "-ar", `${sampleRate}`, "-ac", `${channels}`, "-i", "pipe:0"],
-      ...[...audioEncodeArgs(name, { sampleRate, channels, bitrate: settings.bitrate }), ...threadArgs(settings)],
+      ...[...audioEncodeArgs(name, { sampleRate, channels }, settings.bitrate), ...threadArgs(settings)],
       ...muxerArgs(container),
     ];
     return new Encoder(lifetime, context, args, output);

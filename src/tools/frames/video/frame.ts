@@ -63,3 +63,8 @@ export function checkPicture(picture: Picture, name: string): void {
     throw new ReelpackError("invalid-frame", message);
   }
 }
+
+export function rawInputArgs({ width, height, pixelFormat }: PictureShape, frameRate: number): string[] {
+  const shape = ["-pixel_format", ffmpegPixelFormat(pixelFormat), "-video_size", `${width}x${height}`];
+  return ["-f", "rawvideo", ...shape, "-framerate", `${frameRate}`, "-i", "pipe:0"];
+}

@@ -6,8 +6,7 @@ import { Encoder, encodeContext, partialOutput } from "../encoder.ts";
 import { Lifetime } from "../lifetime.ts";
 import { imageWriteOptions } from "../options.ts";
 import { toRgb } from "./codecs.ts";
-import { checkPicture, type Picture } from "./frame.ts";
-import { rawInputArgs } from "./writer.ts";
+import { checkPicture, type Picture, rawInputArgs } from "./frame.ts";
 
 export type ImageOptions = z.input<typeof imageWriteOptions>;
 

@@ -1,10 +1,12 @@
 import { parseOptions } from "../../../core/options/parsing/parse.ts";
+import { audioEncoding, isLossless } from "../../../ffmpeg/audio/encoding.ts";
+import { mixGraph } from "../../../ffmpeg/audio/mix.ts";
 import { audioFromZero } from "../../../ffmpeg/clock.ts";
+import { forStream } from "../../../ffmpeg/encoders.ts";
 import { inputArgs } from "../../../ffmpeg/input.ts";
 import { mainVideo } from "../../../ffmpeg/listing.ts";
 import type { Input } from "../../../storage/sources/source.ts";
-import { audioEncodeArgs } from "../audio/codecs.ts";
-import { audioOf } from "../audio/feed.ts";
+import { oneMix } from "../../one-mix.ts";
 import type { Lifetime } from "../lifetime.ts";
 import { type VideoWriteSettings, videoReadOptions } from "../options.ts";
 import { fileSource, localFile, requireFile, type Source } from "../source.ts";
@@ -26,19 +28,22 @@ export async function openSoundtrack(
 ): Promise<Soundtrack> {
   const source = await fileSource(await localFile(input, settings, lifetime), settings, lifetime);
   const { path, listing } = requireFile(source, "take audio from");
-  const { index, channels = 2, sampleRate = 48_000 } = audioOf(listing, source.name);
+  const mix = await oneMix(source.context, { path, name: source.name, listing }, {}, lifetime.warn);
+  const { sampleRate } = listing.streams.find(({ index }) => index === mix.tracks[0].index) ?? {};
+  const { options, filter } = audioEncoding(encoder, { channels: mix.channels, sampleRate }, {});
   // Frames that were read from this file begin at its first picture, so its audio must begin there too.
   const origin = mainVideo(listing) ? await firstPictureTime(source) : listing.startSeconds;
   return {
     path,
     muxArgs(silentPath, seconds) {
       // Silence fills a late start, gaps and an early end. `-shortest` would cut the video instead.
-      const fit = [...audioFromZero({ originSeconds: origin }), "apad", `atrim=end=${seconds.toFixed(6)}`];
+      const heard = mixGraph(mix, 1, () => audioFromZero({ originSeconds: origin }));
+      const graph = [heard, "apad", `atrim=end=${seconds.toFixed(6)}`, ...(isLossless(encoder) ? [] : [filter])];
       return [
         // The audio keeps its own clock, on which `origin` was measured; the video starts at zero.
         ...["-copyts", ...inputArgs(silentPath), ...source.args],
-        ...["-map", "0:v", "-map", `1:${index}`, "-map_chapters", "-1", "-c:v", "copy"],
-        ...audioEncodeArgs(encoder, { channels, sampleRate, filters: fit }),
+        ...["-filter_complex", `${graph}[audio]`, "-map", "0:v", "-map", "[audio]", "-map_chapters", "-1"],
+        ...["-c:v", "copy", ...forStream("a", options)],
       ];
     },
   };

@@ -8,7 +8,7 @@ import { Lifetime } from "../lifetime.ts";
 import { type VideoWriteSettings, videoWriteOptions } from "../options.ts";
 import { type Sink, Writer } from "../writer.ts";
 import { chooseCodec, encodeOptions } from "./codecs.ts";
-import { checkPicture, describeShape, ffmpegPixelFormat, type Picture, type PictureShape } from "./frame.ts";
+import { checkPicture, describeShape, type Picture, type PictureShape, rawInputArgs } from "./frame.ts";
 import { openSoundtrack } from "./soundtrack.ts";
 
 export type VideoWriterOptions = z.input<typeof videoWriteOptions>;
@@ -75,11 +75,6 @@ async function videoSink(
       await output.commit();
     },
   };
-}
-
-export function rawInputArgs({ width, height, pixelFormat }: PictureShape, frameRate: number): string[] {
-  const shape = ["-pixel_format", ffmpegPixelFormat(pixelFormat), "-video_size", `${width}x${height}`];
-  return ["-f", "rawvideo", ...shape, "-framerate", `${frameRate}`, "-i", "pipe:0"];
 }
 
 /** Checks a frame against what is known of the video's shape. */
