@@ -8,8 +8,8 @@ import { clock, kilobits, Terminal, table } from "../terminal.ts";
 
 export function define(command: Command, signal: AbortSignal): void {
   addFlags(command, liveOptions)
-    .argument("<input>", "rtmp://, rtmps:// or srt:// to listen on, rtsp:// to pull, - for standard input, or a file")
-    .action(async (input: string) => {
+    .argument("[input]", "rtmp://, rtmps:// or srt:// to listen on, rtsp:// to pull, - for standard input, or a file")
+    .action(async (input: string | undefined) => {
       using terminal = new Terminal(command);
       const { json, quiet, output, streamKey } = command.opts();
       // With --json, standard output is for the result alone.
@@ -65,19 +65,17 @@ function addressTable(rows: (string | undefined)[][]): string {
 
 function statusLine({ state, input, seconds, bitsPerSecond, speed, droppedFrames }: LiveStatus): string {
   if (state === "waiting") return "waiting for the input";
-  const source =
-    state === "live" && input
-      ? `${input.codec} ${input.width}x${input.height} ${kilobits(input.bitsPerSecond)}`.trim()
-      : "no input";
+  const details = [input?.codec, input?.width && `${input.width}x${input.height}`, kilobits(input?.bitsPerSecond)];
+  const source = state === "live" && input ? details.filter(Boolean).join(" ") : "no input";
   const encoding = bitsPerSecond > 0 ? ` > ${kilobits(bitsPerSecond)} ${speed.toFixed(2)}x` : "";
   return `${state} ${clock(seconds)}  ${source}${encoding}  ${droppedFrames} dropped`;
 }
 
 function summary({ output, hls, dash, isRecorded, durationSeconds, renditions, encryption }: LiveResult): string {
-  if (!output) return "No picture arrived, so nothing was written.";
-  const rungs = renditions.map(({ id }) => id).join(", ");
+  if (!output) return "No picture or sound arrived, so nothing was written.";
+  const rungs = renditions.length > 0 ? `in ${renditions.map(({ id }) => id).join(", ")}` : "of sound alone";
   return [
-    `${isRecorded ? "Recorded" : "Streamed"} ${clock(durationSeconds)} in ${rungs}.`,
+    `${isRecorded ? "Recorded" : "Streamed"} ${clock(durationSeconds)} ${rungs}.`,
     addressTable([
       ["HLS", hls],
       ["DASH", dash],

@@ -122,6 +122,10 @@ export class Grid {
     this.#afterCuts.push({ frame, segment: this.segmentAt(frame) + 1, packet });
   }
 
+  isCutAt(frame: number): boolean {
+    return frame > 0 && this.#stretchOf(frame).frame === frame;
+  }
+
   /** The first frame, from this one on, at which a stream can end with audio in its last part. */
   endFrom(frame: number): number {
     return this.placeInSegment(frame) % this.partFrames === 1 ? frame + 1 : frame;

@@ -1,9 +1,14 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { ReelpackError } from "../../core/errors.ts";
 import { words } from "../../core/message.ts";
 import type { LivePackager } from "../../packager/live/packager.ts";
 import type { PipelineContext, Tools } from "../context.ts";
+import { Breaks } from "./breaks.ts";
+import { Captions } from "./captions.ts";
 import { Encoders, type EncodingPlan } from "./encode/encoders.ts";
-import type { FramePool } from "./frame-pool.ts";
+import type { Feed } from "./feed/feed.ts";
+import type { Mark } from "./feed/marks.ts";
+import type { Receiver } from "./input/receiver.ts";
 import type { StreamSettings } from "./options.ts";
 import { Pacer } from "./pacer.ts";
 
@@ -12,81 +17,154 @@ export function streamClock(): number {
   return performance.timeOrigin + performance.now();
 }
 
-interface Parts {
+export interface BroadcastParts {
+  settings: StreamSettings;
   packager: LivePackager;
-  frames: FramePool;
+  receiver: Receiver;
   tools: Tools;
+  context: Pick<PipelineContext, "warn" | "machine">;
+  /** The lengths that `cue()` has asked for since the last frame. */
+  cues: number[];
 }
-
-type Context = Pick<PipelineContext, "signal" | "warn" | "machine">;
 
 const MAX_LAG_SECONDS = 60;
 /** A shorter gap is jitter, and does not start the reconnect window. */
 export const OUTAGE_SECONDS = 1;
+/** A stream of sound alone keeps this much, so that it can begin again if a picture comes after all. */
+const LATE_PICTURE_SECONDS = 60;
+/** After a stop, what a publisher has sent is encoded for this long at most. */
+const DRAIN_MS = 10_000;
+const DRAIN_POLL_MS = 10;
 
-/** A stream that has had its first picture: the clock, and the encoders that it feeds. */
+/** A stream whose format is known: the clock, and the encoders that it feeds. */
 export class Broadcast {
   readonly plan: EncodingPlan;
   readonly pacer: Pacer;
   readonly encoders: Encoders;
-  readonly #context: Context;
+  readonly #parts: BroadcastParts;
+  readonly #breaks: Breaks;
+  readonly #captions: Captions;
+  /** The sounds of each frame so far, for as long as a picture can still be added. */
+  #history: Buffer[][] | undefined;
+  /** The connection that the last frame came from. */
+  #feed: Feed | undefined;
   /** It is set while the stream runs. */
   #goesOn: (() => boolean) | undefined;
 
-  constructor(plan: EncodingPlan, firstFrame: number, { packager, frames, tools }: Parts, context: Context) {
+  /** `earlier` is the stream of sound alone that this one replaces. */
+  constructor(plan: EncodingPlan, firstFrame: number, parts: BroadcastParts, earlier?: Broadcast) {
+    const { settings, packager, receiver, tools, context } = parts;
+    const { grid, format } = plan;
+    const { warn } = context;
     this.plan = plan;
-    this.#context = context;
+    this.#parts = parts;
+    this.#history = format.picture || firstFrame > 0 ? undefined : [];
     const encoders = new Encoders(plan, firstFrame, tools, {
       onSample: (...sample) => packager.addSample(...sample),
-      warn: context.warn,
+      warn,
     });
     this.encoders = encoders;
-    this.pacer = new Pacer(plan.grid, plan.format, firstFrame, {
-      encodedFrames: () => encoders.video.encodedUnits,
-      sentFrames: () => encoders.sentFrames,
-      write: (frame, pcm) => encoders.write(frame, pcm),
-      release: (frame) => frames.release(frame),
-      onClock: (startMs) => packager.setClock(startMs),
+    const keepsAll = settings.record || settings.event;
+    this.#breaks = new Breaks(grid, firstFrame, settings.shared.cue ?? [], {
+      addEvent: (event) => packager.addEvent(event),
+      warn,
+      keepsAll,
     });
+    this.#captions = new Captions(grid, format.audio.find(({ isDefault }) => isDefault)?.language, packager);
+    const history = earlier ? earlier.#history : undefined;
+    const prelude =
+      history && format.audio.map((_, index) => Buffer.concat(history.flatMap((sounds) => sounds[index] ?? [])));
+    this.pacer = new Pacer(
+      { grid, size: format.picture, audioRenditions: format.audio.length, firstFrame, prelude },
+      {
+        encodedFrames: () => encoders.encodedFrames,
+        sentFrames: () => encoders.sentFrames,
+        write: (...frame) => this.#write(...frame),
+        release: (picture) => receiver.frames.release(picture),
+        onClock: (startMs) => packager.setClock(performance.timeOrigin + startMs),
+      },
+    );
+  }
+
+  get canAddPicture(): boolean {
+    return this.#history !== undefined;
+  }
+
+  /** Whether the receiver has another format by now, which needs another broadcast. */
+  get isReplaced(): boolean {
+    return this.#parts.receiver.format !== this.plan.format;
   }
 
   /** Passes on what the input has just given, without waiting for the clock. */
   onInput(): void {
-    if (this.#goesOn) this.pacer.tick(streamClock(), this.#goesOn);
+    if (this.#goesOn) this.#tick(this.#goesOn);
   }
 
-  /** Runs until the stream is to end, and then until all of it is encoded. */
-  async run(
-    { duration, reconnectWindow }: StreamSettings,
-    input: { isStopped(): boolean; isEnded(): boolean; stop(): void },
-  ): Promise<void> {
-    const { pacer, encoders, plan } = this;
-    const { signal, warn, machine } = this.#context;
-    const limit = duration ? pacer.frame + Math.max(1, plan.grid.frames(duration)) : Infinity;
-    const isGone = (): boolean => pacer.outageSeconds > Math.max(OUTAGE_SECONDS, reconnectWindow);
-    const goesOn = (): boolean =>
-      !input.isStopped() && !(input.isEnded() && pacer.isDrained) && pacer.frame < limit && !isGone();
+  /** Runs until the stream is to end or is replaced, and then until all of it is encoded. */
+  async run(endFrame: number, isInputEnded: () => boolean): Promise<void> {
+    const { pacer, encoders } = this;
+    const { settings, receiver, tools, context } = this.#parts;
+    const isGone = (): boolean => pacer.outageSeconds > Math.max(OUTAGE_SECONDS, settings.reconnectWindow);
+    const isOver = (): boolean => isInputEnded() && pacer.isDrained && pacer.feed === receiver.feed;
+    const hasRoom = (): boolean => pacer.frame < endFrame && !this.isReplaced;
+    const goesOn = (): boolean => hasRoom() && !settings.signal?.aborted && !isOver() && !isGone();
     this.#goesOn = goesOn;
     const pacing = new Promise<void>((resolve, reject) => {
       const tick = (): void => {
-        if (signal.aborted) return;
-        const waitMs = pacer.tick(streamClock(), goesOn);
+        if (tools.signal.aborted) return;
+        const waitMs = this.#tick(goesOn);
         if (pacer.lagSeconds > MAX_LAG_SECONDS) {
-          const message = words`The encoder has fallen ${MAX_LAG_SECONDS} s behind, so ${machine.cores} cores cannot make this ladder now. Ask for less with --heights, use --preset fast, or leave out an effect. What was stored is kept: the same command goes on from it.`;
+          const message = words`The encoder has fallen ${MAX_LAG_SECONDS} s behind, so ${context.machine.cores} cores cannot make this ladder now. Ask for less with --heights, use --preset fast, or leave out an effect. What was stored is kept: the same command goes on from it.`;
           reject(new ReelpackError("limit-exceeded", message));
         } else if (goesOn()) setTimeout(tick, Math.ceil(waitMs));
         else resolve();
       };
       tick();
     });
-    await Promise.race([pacing, encoders.video.done, encoders.audio.done]).finally(() => (this.#goesOn = undefined));
-    if (isGone())
-      warn(
+    await Promise.race([pacing, encoders.done]).finally(() => (this.#goesOn = undefined));
+    if (isGone()) {
+      context.warn(
         "input-interrupted",
-        `The stream has ended, as its input was gone for ${reconnectWindow} s (see --reconnect-window).`,
+        `The stream has ended, as its input was gone for ${settings.reconnectWindow} s (see --reconnect-window).`,
       );
-    input.stop();
-    pacer.end(streamClock(), limit);
+    }
+    if (hasRoom()) receiver.stop();
+    for (
+      const untilMs = performance.now() + DRAIN_MS;
+      hasRoom() && receiver.feed?.pace === "live" && !isOver() && performance.now() < untilMs;
+    ) {
+      pacer.connect(receiver.feed);
+      if (!pacer.hurry(performance.now())) await sleep(DRAIN_POLL_MS, undefined, tools);
+    }
+    if (!this.isReplaced) {
+      receiver.stop();
+      pacer.end(performance.now());
+      this.#breaks.end(pacer.frame);
+      this.#captions.end(pacer.frame, context.warn);
+    }
     await encoders.end();
+  }
+
+  #tick(goesOn: () => boolean): number {
+    const { feed } = this.#parts.receiver;
+    if (feed) this.pacer.connect(feed);
+    return this.pacer.tick(performance.now(), goesOn);
+  }
+
+  #write(frame: number, picture: Buffer, sounds: Buffer[], marks: readonly Mark[]): void {
+    const { feed, contentEnd } = this.pacer;
+    const isFilled = contentEnd <= frame;
+    if (this.#feed && (this.#feed !== feed || (isFilled && feed.isExhausted && this.#goesOn))) {
+      this.#breaks.onInputLost(frame);
+      this.#captions.onInputLost(frame);
+      this.#feed = undefined;
+    }
+    if (!isFilled) this.#feed = feed;
+    this.#breaks.before(frame, marks, this.#parts.cues.splice(0));
+    this.#captions.before(frame, marks);
+    if (this.plan.grid.seconds(frame) > LATE_PICTURE_SECONDS) this.#history = undefined;
+    // The wait for a late picture to be measured is no part of the stream.
+    if (!isFilled || feed?.pictures.fedSeconds === -Infinity) this.#history?.push(sounds);
+    this.encoders.write(picture, sounds);
   }
 }

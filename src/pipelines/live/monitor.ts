@@ -22,25 +22,27 @@ export class Monitor {
     const [ms, meters] = [streamClock(), this.#meters];
     this.#rates.input = meters.input.read(this.#receiver.receivedBytes * 8, ms);
     if (!this.broadcast) return;
-    const { video, audio } = this.broadcast.encoders;
-    this.#rates.output = meters.output.read((video.encodedBytes + audio.encodedBytes) * 8, ms);
-    this.#rates.encoded = meters.encoded.read(this.broadcast.plan.grid.seconds(video.encodedUnits), ms);
+    const { encoders, plan } = this.broadcast;
+    this.#rates.output = meters.output.read(8 * encoders.all.reduce((sum, each) => sum + each.encodedBytes, 0), ms);
+    this.#rates.encoded = meters.encoded.read(plan.grid.seconds(encoders.encodedFrames), ms);
   }
 
   status(): LiveStatus {
-    const { video, connections } = this.#receiver;
+    const { media, feed, connections } = this.#receiver;
+    const [video] = media?.video ?? [];
     const { pacer, encoders, plan } = this.broadcast ?? {};
     const rounded = (value = 0): number => Number(value.toFixed(2));
     const running = pacer && pacer.outageSeconds >= OUTAGE_SECONDS ? "interrupted" : "live";
+    const input = {
+      codec: (video ?? media?.audio[0])?.codec,
+      width: video?.width,
+      height: video?.height,
+      frameRate: video?.frameRate,
+      bitsPerSecond: Math.round(this.#rates.input) || undefined,
+    };
     return {
       state: this.isEnded ? "ended" : pacer && connections > 0 ? running : "waiting",
-      input: video && {
-        codec: video.codec,
-        width: video.width,
-        height: video.height,
-        frameRate: video.frameRate,
-        bitsPerSecond: Math.round(this.#rates.input) || undefined,
-      },
+      input: feed?.isExhausted === false ? input : undefined,
       seconds: rounded(plan?.grid.seconds(pacer?.frame ?? 0)),
       bitsPerSecond: Math.round(this.#rates.output),
       speed: rounded(this.#rates.encoded),
@@ -48,7 +50,7 @@ export class Monitor {
       droppedFrames: pacer?.droppedFrames ?? 0,
       filledFrames: pacer?.filledFrames ?? 0,
       connections,
-      encoderRestarts: encoders ? encoders.video.restarts + encoders.audio.restarts : 0,
+      encoderRestarts: encoders?.all.reduce((sum, { restarts }) => sum + restarts, 0) ?? 0,
       uploadBacklogSeconds: rounded(this.#packager.backlogSeconds()),
     };
   }

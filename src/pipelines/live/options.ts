@@ -2,19 +2,19 @@ import { z } from "zod";
 import { ReelpackError, refuseConflicts } from "../../core/errors.ts";
 import { words } from "../../core/message.ts";
 import { destinationOptions } from "../../core/options/destination.ts";
-import { encryptionScheme } from "../../core/options/encryption.ts";
+import { encryptionOptions, encryptionScheme } from "../../core/options/encryption.ts";
 import { packageOptions, type Settings } from "../../core/options/package.ts";
 import { inGroup } from "../../core/options/parsing/groups.ts";
 import { parseOptions } from "../../core/options/parsing/parse.ts";
 import { callback, numeric, option, time } from "../../core/options/parsing/values.ts";
 import { resolveSettings } from "../../core/options/settings.ts";
 import { trackOptions } from "../../core/options/tracks.ts";
-import type { LiveAddresses, LiveStatus } from "./status.ts";
+import type { LiveControls, LiveStatus } from "./status.ts";
 
-const DEFAULTS = { partSeconds: 0.5, windowSeconds: 300 };
+const DEFAULTS = { partSeconds: 0.25, windowSeconds: 300 };
 const path = () => z.string().min(1).optional();
 
-const ownOptions = {
+const streamOptions = {
   output: option(destinationOptions.output.unwrap(), {
     flag: "-o, --output <dest>",
     description: "where the stream is written: a folder, a bucket or an http(s):// address",
@@ -37,13 +37,22 @@ const ownOptions = {
     flag: "--host <address>",
     description: "the address for --port to listen on (default: 127.0.0.1)",
   }),
-  lowLatency: option(z.boolean().default(false), {
+  token: option(z.string().min(16).optional(), {
+    flag: "--token <token>",
+    description: "opens /metrics and the details of /health on a public --port (default: REELPACK_TOKEN)",
+  }),
+  lowLatency: option(z.boolean().optional(), {
     flag: "--low-latency",
-    description: "serve Low-Latency HLS and low-latency DASH on --port",
+    negation: "serve whole segments only",
+    description: "serve Low-Latency HLS and low-latency DASH on --port (default: on, except with AES-128)",
   }),
   record: option(z.boolean().default(false), {
     flag: "--record",
     description: "keep every segment, and make the output an on-demand package when the stream ends",
+  }),
+  finish: option(z.boolean().default(false), {
+    flag: "--finish",
+    description: "take no input, and complete the recording that a killed or failed run left at --output",
   }),
   window: option(time(z.number().positive().max(86_400)).optional(), {
     flag: "--window <time>",
@@ -59,7 +68,7 @@ const ownOptions = {
   }),
   partDuration: option(time(z.number().min(0.1).max(2)).optional(), {
     flag: "--part-duration <seconds>",
-    description: "length of a part with --low-latency; the delay is about four of them (default: 0.5)",
+    description: "length of a low-latency part; the delay is about four of them (default: 0.25)",
   }),
   duration: option(time(z.number().positive()).optional(), {
     flag: "--duration <time>",
@@ -78,8 +87,8 @@ const ownOptions = {
   signal: option(z.instanceof(AbortSignal).optional(), {
     description: "ends the stream; the recording is then completed, and the call resolves",
   }),
-  onReady: option(callback<(addresses: LiveAddresses) => void>().optional(), {
-    description: "is called once a publisher and viewers can connect",
+  onReady: option(callback<(stream: LiveControls) => void>().optional(), {
+    description: "is called once a publisher and viewers can connect, with their addresses and cue()",
   }),
   onStatus: option(callback<(status: LiveStatus) => void>().optional(), { description: "is called every second" }),
 };
@@ -90,33 +99,36 @@ const sharedSchema = z.object(packageOptions).pick({
   heights: true,
   rendition: true,
   preset: true,
+  deinterlace: true,
+  audioTracks: true,
+  audioMap: true,
+  program: true,
   effect: true,
   format: true,
   hlsName: true,
   dashName: true,
-  encryption: true,
-  keyUrl: true,
-  keyFile: true,
-  keyInfo: true,
-  key: true,
-  keyProvider: true,
-  allowKeyInOutput: true,
-  keyId: true,
-  licenseUrl: true,
-  pssh: true,
+  title: true,
+  poster: true,
+  thumbnails: true,
+  player: true,
+  iframePlaylists: true,
+  analysis: true,
+  cue: true,
   ffmpeg: true,
   threads: true,
   logger: true,
   config: true,
 });
+const { keyRotation: _keyRotation, ...keyOptions } = encryptionOptions;
 const { output: _output, skipExisting: _skipExisting, ...uploadOptions } = destinationOptions;
 
 const COMMON = ["output", "streamKey", "port", "lowLatency", "record"] as const;
 
 export const liveOptions = {
-  ...inGroup("The stream", ownOptions, COMMON),
+  ...inGroup("The stream", streamOptions, COMMON),
   ...sharedSchema.shape,
   ...inGroup("Audio and subtitles", { audioBitrate: trackOptions.audioBitrate }),
+  ...inGroup("Encryption", keyOptions),
   ...uploadOptions,
 };
 const liveSchema = z.strictObject(liveOptions);
@@ -124,9 +136,10 @@ const liveSchema = z.strictObject(liveOptions);
 /** `packageLive` takes every flag of `reelpack live` as an option, in camel case. */
 export interface LiveOptions extends z.input<typeof liveSchema> {}
 
-export type StreamSettings = z.output<z.ZodObject<typeof ownOptions>> & {
+export type StreamSettings = z.output<z.ZodObject<typeof streamOptions>> & {
   /** The options that every pipeline has. */
   shared: Settings;
+  lowLatency: boolean;
   /** Absent without low latency. */
   partSeconds: number | undefined;
   /** Infinity for an event. */
@@ -139,37 +152,46 @@ export async function resolveLiveSettings(options: unknown): Promise<StreamSetti
     ? await (await import("../../core/options/parsing/config.ts")).readConfig(config, liveOptions)
     : {};
   const defined = Object.entries(given).filter(([, value]) => value !== undefined);
-  const streamKey = process.env.REELPACK_STREAM_KEY || undefined;
-  const merged: Record<string, unknown> = { streamKey, ...stored, ...Object.fromEntries(defined) };
+  const [streamKey, token] = [process.env.REELPACK_STREAM_KEY || undefined, process.env.REELPACK_TOKEN || undefined];
+  const merged: Record<string, unknown> = { streamKey, token, ...stored, ...Object.fromEntries(defined) };
   if (merged.output === undefined || merged.output === "-") {
     throw new ReelpackError(
       "invalid-options",
       words`A live stream needs somewhere to go. Name a folder with --output.`,
     );
   }
-  const own = parseOptions(liveSchema, merged);
-  const others = Object.entries(merged).filter(([name]) => name === "output" || !(name in ownOptions));
+  const stream = parseOptions(liveSchema, merged);
+  const others = Object.entries(merged).filter(([name]) => name === "output" || !(name in streamOptions));
   const shared = await resolveSettings(Object.fromEntries(others));
-  const partSeconds = own.partDuration ?? Math.min(DEFAULTS.partSeconds, own.segmentDuration / 2);
+  const partSeconds = stream.partDuration ?? Math.min(DEFAULTS.partSeconds, stream.segmentDuration / 2);
+  const isWhole = encryptionScheme(shared) === "aes-128";
+  const lowLatency = stream.lowLatency ?? (stream.port !== undefined && !isWhole);
   refuseConflicts([
     [
-      own.lowLatency && own.port === undefined,
+      lowLatency && stream.port === undefined,
       words`Low latency needs a server that can hold a request, which a folder or a bucket cannot. Add --port.`,
     ],
     [
-      own.lowLatency && encryptionScheme(shared) === "aes-128",
+      lowLatency && isWhole,
       words`AES-128 covers a whole segment, so it cannot be sent in parts. Use --encryption cbcs, or leave out --low-latency.`,
     ],
-    [own.partDuration !== undefined && !own.lowLatency, words`--part-duration is for low latency. Add --low-latency.`],
-    [partSeconds > own.segmentDuration / 2, words`A segment has at least two parts. Shorten --part-duration.`],
-    [own.event && own.window !== undefined, words`An event has no sliding window. Give --event or --window, not both.`],
-    [own.host !== undefined && own.port === undefined, words`--host is the address for --port. Add --port.`],
+    [
+      stream.partDuration !== undefined && !lowLatency,
+      words`--part-duration is for low latency. Add --port and --low-latency.`,
+    ],
+    [partSeconds > stream.segmentDuration / 2, words`A segment has at least two parts. Shorten --part-duration.`],
+    [
+      stream.event && stream.window !== undefined,
+      words`An event has no sliding window. Give --event or --window, not both.`,
+    ],
+    [stream.host !== undefined && stream.port === undefined, words`--host is the address for --port. Add --port.`],
   ]);
   return {
-    ...own,
-    output: shared.output ?? own.output,
+    ...stream,
+    output: shared.output ?? stream.output,
     shared,
-    partSeconds: own.lowLatency ? partSeconds : undefined,
-    windowSeconds: own.event ? Infinity : (own.window ?? DEFAULTS.windowSeconds),
+    lowLatency,
+    partSeconds: lowLatency ? partSeconds : undefined,
+    windowSeconds: stream.event ? Infinity : (stream.window ?? DEFAULTS.windowSeconds),
   };
 }

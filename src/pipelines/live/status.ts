@@ -9,10 +9,16 @@ export interface LiveAddresses {
   dash?: string;
 }
 
+/** What `onReady` gives. */
+export interface LiveControls extends LiveAddresses {
+  /** Starts an ad break of this length at the next frame. Without a length it marks a place to insert. */
+  cue(seconds?: number): void;
+}
+
 export interface LiveStatus {
-  /** `waiting` is before the first picture. While the input is `interrupted`, the gap is filled. */
+  /** `waiting` is before the first picture or sound. While the input is `interrupted`, the gap is filled. */
   state: "waiting" | "live" | "interrupted" | "ended";
-  /** What is arriving. The bitrate is known for RTMP and a pipe. */
+  /** What is arriving. Sound alone has no size, and a file no bitrate. */
   input?: { codec?: string; width?: number; height?: number; frameRate?: number; bitsPerSecond?: number };
   /** The length of the stream so far. */
   seconds: number;

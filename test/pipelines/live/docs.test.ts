@@ -20,7 +20,7 @@ test.concurrent("the first command of the live page waits for a publisher, and w
   cli.child.kill("SIGINT");
   const { status, stdout, stderr } = await cli.ended;
   expect(status, stderr).toBe(0);
-  expect(stdout).toContain("No picture arrived");
+  expect(stdout).toContain("No picture or sound arrived");
   expect(filesUnder(cwd)).toEqual([]);
 });
 

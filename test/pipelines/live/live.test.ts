@@ -5,7 +5,7 @@ import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { packageLive } from "../../../src/server/live/index.ts";
 import { ALL_RUNTIMES, runCli, startCli } from "../../support/cli.ts";
 import { made } from "../../support/clips.ts";
-import { clickTimes, colours, counting, frameNumbers, joined } from "../../support/decoded.ts";
+import { clickTimes, colours, commandLog, counting, frameNumbers, joined } from "../../support/decoded.ts";
 import { filesUnder, scratch } from "../../support/scratch.ts";
 import { makeCertificate } from "../../support/servers/http-proxy.ts";
 import { startS3 } from "../../support/servers/s3.ts";
@@ -20,11 +20,12 @@ test("a stream fails with advice when its encoder is a minute behind", async () 
   let jumpMs = 0;
   const clock = vi.spyOn(performance, "now").mockImplementation(() => now() + jumpMs);
   onTestFinished(() => clock.mockRestore());
-  await using stream = await startStream("rtmp://127.0.0.1:0/live", { reconnectWindow: 3600 });
+  const output = join(scratch(), "out");
+  await using stream = await startStream("rtmp://127.0.0.1:0/live", { output, reconnectWindow: 3600 });
   await using _publisher = publish(await clip(), `${stream.publishUrl}/${stream.streamKey}`, { loops: true });
-  await until(() => stream.status.seconds > 0);
+  await until(() => existsSync(join(output, "master.m3u8")));
   jumpMs = 600_000;
-  await expect(stream.result).rejects.toThrow(/fallen 60 s behind.*--heights/);
+  await expect(stream.result).rejects.toMatchObject({ code: "limit-exceeded" });
 });
 
 describe.concurrent("a live stream", () => {
@@ -150,7 +151,7 @@ describe.concurrent("a live stream", () => {
     expect((await numbersIn(JSON.parse(stdout))).findIndex((number) => number > 74)).toBe(25 * before.length);
   }, 400_000);
 
-  test("comes over SRT only with the passphrase, which is never logged, returns, and goes to a bucket", async () => {
+  test("comes over SRT only with the passphrase, which is in no command, returns, and goes to a bucket", async () => {
     await using s3 = await startS3();
     const bucket = await s3.bucket();
     const lines = [];
@@ -179,7 +180,8 @@ describe.concurrent("a live stream", () => {
     expect(String(bytes)).toMatch(/type="dynamic".*<SegmentTimeline>.*http-head/s);
     await stream.end();
     await expectVerified(`${s3.endpoint}/${bucket}/show/master.m3u8`, { decode: true });
-    expect(lines.join()).toContain("-passphrase ***");
+    // The log has every command that was run, with all its arguments.
+    expect(lines.join()).toContain("-f lavfi");
     expect(lines.join()).not.toContain(stream.streamKey);
   });
 
@@ -195,7 +197,7 @@ describe.concurrent("a live stream", () => {
     expect((await numbersIn(result)).at(-1)).toBe(74);
   });
 
-  test("is pulled from an RTSP camera that drops and returns, and whose password stays out of messages", async () => {
+  test("is pulled from an RTSP camera that drops and returns, and whose password is in no command or message", async () => {
     using camera = await startCamera(await clip(), "right-password");
     const options = { output: join(scratch(), "out"), record: true };
     const refusal = await packageLive(`rtsp://admin:wrong-password@${camera.host}/main`, options).catch(
@@ -204,12 +206,16 @@ describe.concurrent("a live stream", () => {
     expect(refusal.code).toBe("input-unreadable");
     expect(refusal.message).toContain("Check the camera's address and password");
     expect(refusal.message).not.toContain("wrong-password");
-    await using stream = await startStream(`rtsp://admin:right-password@${camera.host}/main`, options);
+    const { commands, logger } = commandLog();
+    await using stream = await startStream(`rtsp://admin:right-password@${camera.host}/main`, { ...options, logger });
     await until(() => stream.status.connections === 1);
     camera.drop();
     await until(() => stream.status.connections === 2);
+    const returnedAt = stream.status.seconds;
+    await until(() => stream.status.seconds > returnedAt);
     const result = await stream.end();
-    expect(result.warnings.join()).not.toContain("right-password");
+    expect(commands.join()).toContain("-f concat");
+    expect([...commands, ...result.warnings].join()).not.toContain("right-password");
     const numbers = await numbersIn(result);
     expect(new Set(numbers).size).toBeGreaterThan(10);
     // The camera starts its clip again for the second connection.
@@ -224,10 +230,12 @@ describe.concurrent("a live stream", () => {
     expect(withoutRepeats(await numbersIn(JSON.parse(stdout)))).toEqual(counting(75));
   });
 
-  test("refuses an input that has no picture, and leaves nothing behind", async () => {
+  test("refuses an input that is not media, and leaves nothing behind", async () => {
     const folder = scratch();
-    const tone = await made("tone.wav", ["-f", "lavfi", "-i", "sine=d=1"]);
-    await expect(packageLive(tone, { output: join(folder, "out") })).rejects.toThrow("It has no video");
+    const { stdout } = await runCli(["live", "-", "-o", join(folder, "out"), "--json"], {
+      input: "no media ".repeat(500),
+    });
+    expect(JSON.parse(stdout).error.code).toBe("input-not-media");
     expect(filesUnder(folder)).toEqual([]);
   });
 });

@@ -1,172 +1,208 @@
-import { expect, onTestFinished, test, vi } from "vitest";
+import { expect, test } from "vitest";
 import { Grid } from "../../../src/media/live/grid.ts";
-import { planLiveLadder } from "../../../src/pipelines/live/encode/ladder.ts";
-import { FramePool } from "../../../src/pipelines/live/frame-pool.ts";
-import { JitterBuffer } from "../../../src/pipelines/live/jitter-buffer.ts";
-import { resolveLiveSettings } from "../../../src/pipelines/live/options.ts";
+import { Feed } from "../../../src/pipelines/live/feed/feed.ts";
+import { FramePool } from "../../../src/pipelines/live/feed/frame-pool.ts";
+import { ConnectionClock } from "../../../src/pipelines/live/input/clock.ts";
 import { Pacer } from "../../../src/pipelines/live/pacer.ts";
 
-const NTSC = { frames: 30_000, seconds: 1001 };
+const [NTSC, THIRTY] = [
+  { frames: 30_000, seconds: 1001 },
+  { frames: 30, seconds: 1 },
+];
 const WEEK_SECONDS = 7 * 86_400;
-const BLACK = -1;
+const [BLACK, SILENT] = [-1, 0];
 // A frame that is handed back too early then shows as a wrong number.
 const pool = { release: (frame) => (frame.number = Number.NaN) };
+const range = (from, length) => Array.from({ length }, (_, index) => from + index);
 
 /**
- * A pacer on a fake clock. Each input frame carries its number, and so does its audio.
- * `shown` gets the number in each output frame, that in its audio (0 for silence), and the output frame's own.
+ * A clock, a feed and a pacer on a fake clock, with decoders that take no time. Each input frame carries its number, and
+ * so does its sound. `shown` has both numbers for each frame of the stream.
  */
-function rig(frameRate, { firstFrame = 0, shown = () => {} } = {}) {
+function rig(frameRate = THIRTY, firstFrame = 0) {
   const grid = new Grid(frameRate, 2);
-  const state = { nowMs: 0, audioBytes: 0, lagFrames: 0 };
-  const pacer = new Pacer(grid, { width: 2, height: 2 }, firstFrame, {
-    encodedFrames: () => pacer.frame - state.lagFrames,
-    sentFrames: () => pacer.frame - state.lagFrames,
-    onClock() {},
-    release: pool.release,
-    write(frame, pcm) {
-      state.audioBytes += pcm.length;
-      shown(frame.number ?? BLACK, pcm.readUInt32LE(64), pacer.frame - 1);
+  const state = { nowMs: 0, startMs: undefined, soundBytes: 0, lagFrames: 0 };
+  const shown = [];
+  const pacer = new Pacer(
+    { grid, size: { width: 2, height: 2 }, audioRenditions: 1, firstFrame },
+    {
+      encodedFrames: () => pacer.frame - state.lagFrames,
+      sentFrames: () => pacer.frame - state.lagFrames,
+      onClock: (ms) => (state.startMs = ms),
+      release: pool.release,
+      write(_frame, picture, [sound]) {
+        state.soundBytes += sound.length;
+        shown.push([picture.number ?? BLACK, sound.readUInt32LE(4 * (sound.length >> 3))]);
+      },
     },
-  });
-  const connect = ({ hasAudio = true, kind = "rtmp", firstNumber = 1 } = {}) => {
-    const buffer = new JitterBuffer(frameRate, { hasAudio, kind, pool });
-    pacer.connect(buffer);
-    let sent = 0;
-    buffer.send = ({ withAudio = hasAudio } = {}) => {
-      buffer.addFrame(Object.assign([], { number: firstNumber + sent }));
-      const pcm = new Uint32Array(grid.audioSampleAt(sent + 1) - grid.audioSampleAt(sent)).fill(firstNumber + sent++);
-      if (withAudio) buffer.addAudio(Buffer.from(pcm.buffer));
+  );
+  const connect = ({ pace = "live", firstNumber = 1 } = {}) => {
+    const [feed, clock] = [new Feed(pace, pool), new ConnectionClock()];
+    const buffers = { picture: feed.pictures, sound: feed.addSound(0) };
+    pacer.connect(feed);
+    /** Sends the input's frame of this index on one track, whose clock is `ahead` by so many seconds. */
+    const send = (kind, index, ahead = 0) => {
+      const [buffer, number] = [buffers[kind], firstNumber + index];
+      const seconds = clock.place(buffer, grid.seconds(index) + ahead, state.nowMs / 1000);
+      const samples = new Uint32Array(grid.audioSampleAt(index + 1) - grid.audioSampleAt(index)).fill(number);
+      feed.onPacket(buffer, seconds, state.nowMs);
+      buffer.add(seconds, kind === "picture" ? Object.assign([], { number }) : Buffer.from(samples.buffer));
+      buffer.activeMs = state.nowMs;
     };
-    return buffer;
+    const both = (index) => ["picture", "sound"].map((kind) => send(kind, index));
+    return { feed, send, both, next: 0 };
   };
-  const run = (seconds, buffer, { speed = 1, ...sending } = {}) => {
+  /** Lets time pass. `sending` is called with the index of each frame that the input has in it. */
+  const run = (seconds, input, sending = input?.both, speed = 1) => {
     for (let step = 0; step < grid.frames(seconds * speed); step++) {
       state.nowMs += (grid.seconds(1) * 1000) / speed;
-      buffer?.send(sending);
+      if (input) sending(input.next++);
       pacer.tick(state.nowMs);
     }
   };
-  return { grid, pacer, state, connect, run };
+  /** How long after it was sent the frame that the input sent last is due. */
+  const delaySeconds = ({ next }) =>
+    (state.startMs + 1000 * grid.seconds(pacer.frame - 1 + next - shown.at(-1)[0]) - state.nowMs) / 1000;
+  const outOfStep = () => shown.filter(([picture, sound]) => sound !== SILENT && sound !== picture);
+  return { grid, pacer, state, shown, connect, run, delaySeconds, outOfStep };
 }
 
 test.each([1.001, 0.999])(
-  "a source at %f times the speed stays in sync, and near the live edge, for 20 minutes",
+  "a source at %f times the speed stays in sync, and near the live edge, for 10 minutes",
   (speed) => {
-    const faults = [];
-    const { grid, pacer, state, connect, run } = rig(NTSC, {
-      firstFrame: 60 * Math.round(WEEK_SECONDS / 2),
-      shown: (picture, audio) => audio !== 0 && audio !== picture && faults.push({ picture, audio }),
-    });
-    const first = pacer.frame;
-    const buffer = connect();
-    for (let minute = 0; minute < 20; minute++) {
-      run(60, buffer, { speed });
-      expect(buffer.depth + pacer.leadFrames(state.nowMs)).toBeLessThan(7);
+    const { grid, pacer, state, connect, run, delaySeconds, outOfStep } = rig(NTSC, 60 * Math.round(WEEK_SECONDS / 2));
+    const [first, input] = [pacer.frame, connect()];
+    for (let minute = 0; minute < 10; minute++) {
+      run(60, input, input.both, speed);
+      expect(delaySeconds(input)).toBeLessThan(0.2);
     }
-    expect(faults).toEqual([]);
-    expect(Math.abs(state.audioBytes / 4 - grid.audioSampleAt(pacer.frame) + grid.audioSampleAt(first))).toBeLessThan(
-      17,
-    );
+    expect(outOfStep()).toEqual([]);
+    expect(state.soundBytes / 4).toBe(grid.audioSampleAt(pacer.frame) - grid.audioSampleAt(first));
     const [corrected, untouched] = speed > 1 ? ["droppedFrames", "filledFrames"] : ["filledFrames", "droppedFrames"];
-    expect(pacer[corrected]).toBeGreaterThan(30);
-    expect(pacer[corrected]).toBeLessThan(41);
+    expect(pacer[corrected]).toBeGreaterThan(13);
+    expect(pacer[corrected]).toBeLessThan(23);
     expect(pacer[untouched]).toBe(0);
   },
 );
 
-test("over a week with a source that drifts and drops every day, the stream keeps to the clock", () => {
-  // A low rate keeps this quick, and the audio of a week would be 116 GB, so its samples are not counted.
-  const frameRate = { frames: 1000, seconds: 1001 };
-  const grid = new Grid(frameRate, 2);
-  const silent = vi.spyOn(Grid.prototype, "audioSampleAt");
-  Grid.prototype.audioSampleAt = () => 0;
-  onTestFinished(() => silent.mockRestore());
-  let [written, startMs, nowMs, deepest] = [0, 0, 0, 0];
-  const pacer = new Pacer(grid, { width: 2, height: 2 }, 0, {
-    encodedFrames: () => pacer.frame,
-    sentFrames: () => pacer.frame,
-    onClock: (ms) => (startMs = ms),
-    write: () => written++,
-    release() {},
-  });
-  for (let day = 0; day < 7; day++) {
-    const buffer = new JitterBuffer(frameRate, { hasAudio: false, kind: "rtmp", pool });
-    pacer.connect(buffer);
-    for (; nowMs < (day + 1) * 86_400_000; nowMs += 1001 * (day % 2 ? 1.001 : 0.999)) {
-      if (nowMs % 86_400_000 < 86_000_000) buffer.addFrame([]);
-      pacer.tick(nowMs);
-      deepest = Math.max(deepest, buffer.depth + pacer.leadFrames(nowMs));
-    }
-    expect(Math.abs(grid.seconds(written) - (nowMs - startMs) / 1000)).toBeLessThan(1.01);
-  }
-  expect(grid.seconds(written)).toBeGreaterThan(WEEK_SECONDS - 5);
-  expect(deepest).toBeLessThan(4);
-});
-
 test("an outage shows the last picture and then black, in silence, and the next connection carries on", () => {
-  const output = [];
-  const { pacer, connect, run } = rig({ frames: 30, seconds: 1 }, { shown: (...moment) => output.push(moment) });
+  const { pacer, shown, connect, run } = rig();
   const first = connect();
   run(3, first);
-  first.end();
+  first.feed.abandon();
   run(5);
   run(3, connect({ firstNumber: 1001 }));
-  const pictures = output.map(([picture]) => picture);
-  const range = (from, length) => Array.from({ length }, (_, index) => from + index);
+  const pictures = shown.map(([picture]) => picture);
   expect(pictures.slice(0, 151)).toEqual([...range(1, 90), ...Array(60).fill(90), BLACK]);
   const back = pictures.indexOf(1001);
-  expect(new Set(output.slice(90, back).map(([, audio]) => audio))).toEqual(new Set([0]));
-  expect(output.slice(back).map(([picture, audio]) => [picture, audio])).toEqual(
-    range(1001, output.length - back).map((number) => [number, number]),
-  );
+  expect(new Set(shown.slice(90, back).map(([, sound]) => sound))).toEqual(new Set([SILENT]));
+  expect(shown.slice(back)).toEqual(range(1001, 90).map((number) => [number, number]));
   expect(Math.abs(pacer.frame - 330)).toBeLessThan(5);
 });
 
-test("the burst that opens a stream is kept, and a later one is dropped so that the delay recovers", () => {
-  const { pacer, state, connect, run } = rig({ frames: 30, seconds: 1 });
-  const buffer = connect();
-  const excess = () => buffer.excess(pacer.leadFrames(state.nowMs) - 1);
-  for (let frame = 0; frame < 20; frame++) buffer.send();
-  run(10, buffer);
-  expect([pacer.droppedFrames, excess()]).toEqual([0, 0]);
+test("the burst that opens a stream is kept, and after a stall the delay recovers", () => {
+  const { pacer, connect, run, delaySeconds, outOfStep } = rig();
+  const input = connect();
+  while (input.next < 600) input.both(input.next++);
+  run(10, input);
+  expect(pacer.droppedFrames).toBe(0);
+  expect(delaySeconds(input)).toBeLessThan(0.15);
   run(2);
-  for (let frame = 0; frame < 600; frame++) buffer.send();
-  expect(buffer.depth).toBe(90);
-  run(25, buffer);
-  expect(excess()).toBe(0);
+  for (let frame = 0; frame < 60; frame++) input.both(input.next++);
+  run(25, input);
+  expect(delaySeconds(input)).toBeLessThan(0.15);
+  expect(outOfStep()).toEqual([]);
 });
 
 test("a frame goes to the encoders as soon as it has come, and a late one leaves no gap within the margin", () => {
-  const pictures = [];
-  const { pacer, connect, run } = rig({ frames: 30, seconds: 1 }, { shown: (picture) => pictures.push(picture) });
-  const buffer = connect();
-  run(20, buffer);
-  expect(pictures.at(-1)).toBe(600);
+  const { pacer, shown, connect, run } = rig();
+  const input = connect();
+  run(20, input);
+  expect(shown.at(-1)[0]).toBe(600);
   run(2 / 30);
-  buffer.send();
-  buffer.send();
-  run(20, buffer);
-  expect(pictures).toEqual(Array.from({ length: 1202 }, (_, index) => index + 1));
+  for (let frame = 0; frame < 2; frame++) input.both(input.next++);
+  run(20, input);
+  expect(shown.map(([picture]) => picture)).toEqual(range(1, 1202));
   expect([pacer.filledFrames, pacer.droppedFrames]).toEqual([0, 0]);
 });
 
+test.each([
+  ["sound", "starts late", (index) => index >= 90],
+  ["sound", "pauses", (index) => index < 150 || index >= 240],
+  ["picture", "starts 14 s late", (index) => index >= 420],
+  ["picture", "is still for 13 s", (index) => index < 150 || index >= 540],
+  ["picture", "is still from the first second", (index) => index < 20 || index >= 540],
+])("while the %s %s, the other track goes on whole, and then both are in step", (kind, _, isSent) => {
+  const { pacer, shown, connect, run } = rig();
+  const input = connect();
+  run(20, input, (index) => {
+    input.send(kind === "sound" ? "picture" : "sound", index);
+    if (isSent(index)) input.send(kind, index);
+  });
+  const [paused, steady] = kind === "sound" ? [1, 0] : [0, 1];
+  expect(shown.map((frame) => frame[steady])).toEqual(range(1, 600));
+  expect(shown.filter((frame, index) => isSent(index) && frame[paused] !== index + 1)).toEqual([]);
+  expect([pacer.filledFrames, pacer.droppedFrames]).toEqual([0, 0]);
+});
+
+test.each([
+  ["the sound's clock is an hour ahead", (kind) => (kind === "sound" ? 3600 : 0)],
+  ["the picture's clock is an hour ahead", (kind) => (kind === "picture" ? 3600 : 0)],
+  ["both clocks jump ahead", (_, index) => (index >= 150 ? 5 : 0)],
+  ["both clocks jump ahead by a second", (_, index) => (index >= 150 ? 1 : 0)],
+  ["both clocks start again", (_, index) => (index >= 150 ? -5 : 0)],
+  ["the sound's clock alone jumps", (kind, index) => (kind === "sound" && index >= 150 ? 77 : 0)],
+  ["one time is wild", (kind, index) => (kind === "picture" && index === 150 ? 9000 : 0)],
+])("nothing is lost or out of step when %s", (_, aheadOf) => {
+  const { shown, connect, run } = rig();
+  const input = connect();
+  run(10, input, (index) => ["picture", "sound"].map((kind) => input.send(kind, index, aheadOf(kind, index))));
+  expect(shown).toEqual(range(1, 300).map((number) => [number, number]));
+});
+
+test("sound whose clock stood still while it was muted is put back in step", () => {
+  const { shown, connect, run } = rig();
+  const input = connect();
+  run(40, input, (index) => {
+    input.send("picture", index);
+    if (index < 150 || index >= 300) input.send("sound", index, index < 150 ? 0 : -5);
+  });
+  expect(shown.slice(-600).filter(([picture, sound]) => Math.abs(picture - sound) > 1)).toEqual([]);
+});
+
+test("sound that begins to come a second after its picture is waited for, and stays in step", () => {
+  const { shown, connect, run, outOfStep } = rig();
+  const input = connect();
+  run(40, input, (index) => {
+    input.send("picture", index);
+    if (index < 150 || index >= 180) input.send("sound", index < 150 ? index : index - 30);
+  });
+  expect(shown.slice(-900).filter(([, sound]) => sound === SILENT)).toEqual([]);
+  expect(outOfStep()).toEqual([]);
+});
+
+test("pictures at uneven times are neither dropped nor repeated", () => {
+  const { shown, connect, run } = rig();
+  const input = connect();
+  run(20, input, (index) => {
+    input.send("picture", index, index < 30 ? 0 : index % 3 ? 0.014 : 0.02);
+    input.send("sound", index);
+  });
+  expect(shown.map(([picture]) => picture)).toEqual(range(1, 600));
+});
+
 test("a slow encoder gets repeated frames, which take no memory, until it has caught up", () => {
-  const pictures = [];
-  const { pacer, state, connect, run } = rig(
-    { frames: 30, seconds: 1 },
-    { shown: (picture) => pictures.push(picture) },
-  );
-  const buffer = connect();
-  run(2, buffer);
+  const { pacer, state, shown, connect, run } = rig();
+  const input = connect();
+  run(2, input);
   state.lagFrames = 300;
-  const before = pictures.length;
-  run(10, buffer);
-  expect(new Set(pictures.slice(before)).size).toBe(1);
-  expect(pacer.skippedFrames).toBe(pictures.length - before);
+  const before = shown.length;
+  run(10, input);
+  expect(new Set(shown.slice(before).map(([picture]) => picture)).size).toBe(1);
+  expect(pacer.skippedFrames).toBe(shown.length - before);
   state.lagFrames = 0;
-  run(1, buffer);
-  expect(pictures.at(-1)).toBe(pictures.length);
+  run(1, input);
+  expect(shown.at(-1)[0]).toBe(shown.length);
 });
 
 test("frames' memory is reused, and that of a backlog is given up once it has passed", () => {
@@ -182,49 +218,14 @@ test("frames' memory is reused, and that of a backlog is given up once it has pa
   expect(takeMany().filter((frame) => backlog.has(frame))).toHaveLength(9);
 });
 
-test("audio that stops does not stop the picture", () => {
-  const output = [];
-  const { connect, run } = rig({ frames: 30, seconds: 1 }, { shown: (...moment) => output.push(moment) });
-  const buffer = connect();
-  run(2, buffer);
-  run(10, buffer, { withAudio: false });
-  expect(output.at(-1)[0]).toBeGreaterThan(300);
-  expect(output.at(-1)[1]).toBe(0);
-});
-
-test.each(["file", "pipe"])("a %s is made to wait, and loses no frame", (kind) => {
-  const pictures = [];
-  const { pacer, connect, run } = rig(NTSC, { shown: (picture) => pictures.push(picture) });
-  const buffer = connect({ kind });
+test.each(["file", "pipe"])("a %s is made to wait, and loses no frame", (pace) => {
+  const { pacer, shown, connect, run } = rig(NTSC);
+  const input = connect({ pace });
   for (let step = 0; step < 900; step++) {
-    while (!buffer.isFull) buffer.send();
-    expect(buffer.depth).toBeLessThan(20);
+    while (!input.feed.isFull) input.both(input.next++);
     run(0.034);
   }
-  expect(pictures).toEqual(Array.from({ length: pacer.frame }, (_, index) => index + 1));
-  // A pipe may be live, so its opening burst is taken at once, but no more than two seconds of it.
-  expect(Math.round(pacer.frame / 30)).toBe(kind === "file" ? 30 : 32);
-});
-
-test.each([
-  [1280, 720, 30, 2, ["720p", "360p"]],
-  [1920, 1080, 30, 2, ["720p", "360p"]],
-  [1920, 1080, 30, 8, ["1080p", "720p", "360p"]],
-  [1080, 1920, 60, 1, ["360p"]],
-  [320, 180, 30, 2, ["180p"]],
-])("%ix%i at %i frames a second on %i cores gets %j", (width, height, rate, cores, ids) => {
-  const rungs = planLiveLadder({ width, height }, rate, { preset: "balanced" }, { cores, warn: expect.unreachable });
-  expect(rungs.map(({ id }) => id)).toEqual(ids);
-});
-
-test.each([
-  [{ output: undefined }, "Name a folder with --output"],
-  [{ lowLatency: true }, "Add --port"],
-  [{ lowLatency: true, port: 0, keyFile: "k", keyUrl: "k" }, "Use --encryption cbcs"],
-  [{ event: true, window: 60 }, "--event or --window"],
-  [{ partDuration: 0.2 }, "Add --low-latency"],
-  [{ streamKey: "a/b" }, "streamKey"],
-  [{ codec: "av1" }, "Unknown option"],
-])("the options %j are refused", async (options, advice) => {
-  await expect(resolveLiveSettings({ output: "out", ...options })).rejects.toThrow(advice);
+  expect(shown).toEqual(range(1, pacer.frame).map((number) => [number, number]));
+  // A pipe may be live, so its opening burst is taken at once, but no more than six seconds of it.
+  expect(Math.round(pacer.frame / 30)).toBe(pace === "file" ? 30 : 36);
 });

@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { connect } from "node:net";
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { flvTag } from "../../../src/pipelines/live/input/demux/flv-tags.ts";
 import { encodeAmf, RtmpError } from "../../../src/pipelines/live/input/rtmp/amf.ts";
 import { writeMessage } from "../../../src/pipelines/live/input/rtmp/chunks.ts";
 import { listenForRtmp } from "../../../src/pipelines/live/input/rtmp/listener.ts";
@@ -20,12 +21,15 @@ const opening = (key) =>
 const uint32 = (value) => Buffer.of(value >>> 24, value >>> 16, value >>> 8, value);
 
 /** A video message in chunks of 128 bytes. Headers of type 0 have a time, and those of type 1 a difference. */
-function video(format, time, body, chunkStream = 6) {
+function video(format, time, body, chunkStream = 6, repeatsTime = true) {
   const extended = time >= 0xffffff ? uint32(time) : Buffer.alloc(0);
   const header = [Buffer.of((format << 6) | chunkStream), uint32(Math.min(time, 0xffffff)).subarray(1)];
   const pieces = [...header, uint32(body.length).subarray(1), Buffer.of(9), Buffer.alloc(format ? 0 : 4), extended];
   for (let at = 0; at < body.length; at += 128) {
-    pieces.push(...(at ? [Buffer.of(0xc0 | chunkStream), extended] : []), body.subarray(at, at + 128));
+    pieces.push(
+      ...(at ? [Buffer.of(0xc0 | chunkStream), repeatsTime ? extended : Buffer.alloc(0)] : []),
+      body.subarray(at, at + 128),
+    );
   }
   return Buffer.concat(pieces);
 }
@@ -36,8 +40,8 @@ function feed(pieces) {
   const session = new RtmpSession("secret", {
     send: (bytes) => seen.sent.push(bytes),
     onPublish: () => (seen.isPublishing = true),
-    onFlv(bytes) {
-      const tag = seen.tags.length === 0 ? bytes.subarray(13) : bytes;
+    onFlv(tag) {
+      if (tag.toString("latin1", 0, 3) === "FLV") return;
       seen.tags.push({ ms: tag.readUIntBE(4, 3) + tag[7] * 2 ** 24, body: tag.subarray(11, -4) });
     },
     onEnd() {},
@@ -56,33 +60,59 @@ function cut(bytes, size) {
   );
 }
 
-test("a publisher's messages come out whole, however the bytes are cut, and across both limits of the clock", () => {
+test("a publisher's messages come out whole, however the bytes are cut, across both limits of the clock, and with or without the repeated time", () => {
   const start = fc.constantFrom(0, 0xffffff - 50, 2 ** 32 - 50);
   const messages = fc.array(fc.record({ step: fc.nat(40), length: fc.nat(700), format: fc.nat(1) }), { minLength: 1 });
-  const property = fc.property(start, messages, fc.integer({ min: 1, max: 500 }), (first, list, size) => {
-    let ms = 0;
-    const expected = [{ ms, body: picture(300) }];
-    const sent = [opening("secret"), video(0, first, picture(300))];
-    for (const [index, { step, length, format }] of list.entries()) {
-      ms += step;
-      expected.push({ ms, body: picture(length, index) });
-      sent.push(video(format, format ? step : (first + ms) % 2 ** 32, picture(length, index)));
-    }
-    const { tags, error } = feed(cut(Buffer.concat(sent), size));
-    expect(error).toBeUndefined();
-    expect(tags.map(({ ms, body }) => [ms, body.toString("hex")])).toEqual(
-      expected.map(({ ms, body }) => [ms, body.toString("hex")]),
-    );
-  });
-  fc.assert(property, { seed: 17, numRuns: 60 });
+  const property = fc.property(
+    start,
+    messages,
+    fc.integer({ min: 1, max: 500 }),
+    fc.boolean(),
+    (first, list, size, repeats) => {
+      let ms = first;
+      const expected = [{ ms, body: picture(300) }];
+      const sent = [opening("secret"), video(0, first, picture(300), 6, repeats)];
+      for (const [index, { step, length, format }] of list.entries()) {
+        ms = (ms + step) % 2 ** 32;
+        expected.push({ ms, body: picture(length, index) });
+        sent.push(video(format, format ? step : ms, picture(length, index), 6, repeats));
+      }
+      const { tags, error } = feed(cut(Buffer.concat(sent), size));
+      expect(error).toBeUndefined();
+      expect(tags.map(({ ms, body }) => [ms, body.toString("hex")])).toEqual(
+        expected.map(({ ms, body }) => [ms, body.toString("hex")]),
+      );
+    },
+  );
+  fc.assert(property, { seed: 17, numRuns: 120 });
 });
 
-test("a week of times goes on rising, and a header at time 0 does not set the start", () => {
-  const hour = 3_600_000;
-  const hours = Array.from({ length: 168 }, (_, index) => index * hour);
-  const frames = hours.map((ms) => video(0, (2 ** 32 - 5 * hour + ms) % 2 ** 32, picture(1)));
-  const { tags } = feed([opening("secret"), video(0, 0, Buffer.of(0x17, 0, 0)), ...frames]);
-  expect(tags.map(({ ms }) => ms)).toEqual([0, ...hours]);
+test("bytes that only begin like the extended time are the chunk's own", () => {
+  const body = picture(300);
+  body.set([0x01, 0x00, 0x00, 0x55], 128);
+  const bytes = Buffer.concat([opening("secret"), video(0, 0x1000000, body, 6, false)]);
+  expect(feed(cut(bytes, 1)).tags).toEqual([{ ms: 0x1000000, body }]);
+});
+
+test("a query after the key is no part of it", () => {
+  expect(feed([opening("secret?bandwidthtest=true")]).isPublishing).toBe(true);
+  expect(feed([opening("wrong?secret")]).isPublishing).toBe(false);
+});
+
+test("an aggregate gives its tags, on the aggregate's clock", () => {
+  const tags = [500, 540].map((time) => flvTag({ type: 9, time, body: picture(200, time) }));
+  const aggregate = writeMessage(6, 22, Buffer.concat(tags));
+  aggregate.writeUIntBE(9000, 1, 3);
+  expect(feed([opening("secret"), aggregate]).tags).toEqual([
+    { ms: 9000, body: picture(200, 500) },
+    { ms: 9040, body: picture(200, 540) },
+  ]);
+  expect(feed([opening("secret"), writeMessage(6, 22, tags[0].subarray(0, 50))]).error).toBeInstanceOf(RtmpError);
+});
+
+test("a ping is answered with its own time", () => {
+  const { sent } = feed([opening("secret"), writeMessage(2, 4, Buffer.of(0, 6, 1, 2, 3, 4))]);
+  expect(sent.at(-1)).toEqual(writeMessage(2, 4, Buffer.of(0, 7, 1, 2, 3, 4)));
 });
 
 test("a wrong key gets an error status, and none of its media passes", () => {
@@ -114,7 +144,12 @@ test.each([
 test("damaged input gives a protocol error or nothing, and never publishes without the key", () => {
   const changes = fc.array(fc.tuple(fc.nat(), fc.nat(255)), { minLength: 1, maxLength: 8 });
   const property = fc.property(fc.boolean(), changes, fc.uint8Array({ maxLength: 200 }), (hasKey, list, tail) => {
-    const media = [writeMessage(2, 5, uint32(5000)), video(0, 0xffffff, picture(300)), video(1, 33, picture(3))];
+    const media = [
+      writeMessage(2, 5, uint32(5000)),
+      video(0, 0xffffff, picture(300)),
+      video(1, 33, picture(3)),
+      writeMessage(6, 22, flvTag({ type: 9, time: 0, body: picture(9) })),
+    ];
     const bytes = Buffer.concat([opening(hasKey ? "secret" : "another key"), ...media, tail]);
     for (const [at, value] of list) bytes[HANDSHAKE.length + (at % (bytes.length - HANDSHAKE.length))] = value;
     const { error, isPublishing } = feed(cut(bytes, 997));

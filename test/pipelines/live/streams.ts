@@ -1,14 +1,16 @@
 import { spawn } from "node:child_process";
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
-import { existsSync } from "node:fs";
-import { createServer } from "node:net";
+import { existsSync, readFileSync } from "node:fs";
+import { connect, createServer } from "node:net";
 import { delimiter, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect } from "vitest";
 import { verify } from "../../../src/index.ts";
+import { encodeAmf } from "../../../src/pipelines/live/input/rtmp/amf.ts";
+import { writeMessage } from "../../../src/pipelines/live/input/rtmp/chunks.ts";
 import { packageLive } from "../../../src/server/live/index.ts";
-import { start } from "../../support/cli.ts";
+import { runCli, start } from "../../support/cli.ts";
 import { numberedClip } from "../../support/clips.ts";
 import { scratch } from "../../support/scratch.ts";
 
@@ -34,6 +36,50 @@ export function publish(path, address, { format = "flv", loops = false, from = 0
   return { ended: publisher.ended, stop, [Symbol.asyncDispose]: async () => void (await stop()) };
 }
 
+export const [AUDIO, VIDEO, DATA] = [8, 9, 18];
+
+/** The tags of an FLV file. `due` is when a publisher would send one, in milliseconds. */
+export function tagsOf(path) {
+  const [file, tags] = [readFileSync(path), []];
+  for (let at = 13; at < file.length; at += 15 + tags.at(-1).body.length) {
+    const [type, time, body] = [
+      file[at],
+      file.readUIntBE(at + 4, 3),
+      file.subarray(at + 11, at + 11 + file.readUIntBE(at + 1, 3)),
+    ];
+    tags.push({ type, time, due: time, body, isHeader: type === DATA || body[1] === 0 });
+  }
+  return tags;
+}
+
+/** Connects as a publisher. `send` writes tags in the order in which they are due, and all at once. */
+export async function tagPublisher({ publishUrl, streamKey }) {
+  const socket = connect(Number(new URL(publishUrl).port), "127.0.0.1").on("error", () => {});
+  const commands = [
+    ["connect", 1, { app: "live" }],
+    ["createStream", 2, null],
+    ["publish", 3, null, streamKey],
+  ];
+  socket
+    .resume()
+    .write(
+      Buffer.concat([
+        Buffer.of(3),
+        Buffer.alloc(2 * 1536),
+        ...commands.map((command) => writeMessage(3, 20, encodeAmf(...command))),
+      ]),
+    );
+  await once(socket, "connect");
+  const send = (tags) => {
+    for (const { type, time, body } of tags.toSorted((a, b) => a.due - b.due)) {
+      const message = writeMessage(4, type, body, 1);
+      message.writeUIntBE(time, 1, 3);
+      socket.write(message);
+    }
+  };
+  return { send, end: () => once(socket.end(), "close") };
+}
+
 /** The first ffmpeg on PATH that has SRT. Some builds, such as conda-forge's, lack it. */
 export async function ffmpegWithSrt() {
   const paths = process.env.PATH.split(delimiter).map((folder) => join(folder, "ffmpeg"));
@@ -57,6 +103,25 @@ export async function startStream(input, options = {}) {
     return stream.result;
   };
   return Object.assign(stream, addresses, { end, [Symbol.asyncDispose]: () => end().catch(() => {}) });
+}
+
+/** Records a file that comes through a pipe. Up to six seconds of it are taken at once. */
+export async function piped(path, flags = [], runtime = "node") {
+  const args = [
+    "live",
+    "-",
+    "-o",
+    join(scratch(), "out"),
+    "--record",
+    "--segment-duration",
+    "1",
+    "--json",
+    "--no-poster",
+    "--no-thumbnails",
+  ];
+  const { status, stdout, stderr } = await runCli([...args, ...flags], { runtime, input: readFileSync(path) });
+  expect(status, stderr).toBe(0);
+  return JSON.parse(stdout);
 }
 
 export async function expectVerified(target, options) {

@@ -2,12 +2,13 @@ import type { Preset } from "../../../core/options/encoding.ts";
 import { colourOptions, forStream } from "../../../ffmpeg/encoders.ts";
 import { type Colour, tagColour } from "../../../ffmpeg/pictures/picture-filters.ts";
 import { type Grid, PACKET_SAMPLES, SAMPLE_RATE } from "../../../media/live/grid.ts";
-import { pixels } from "../../../media/sizes.ts";
-import type { RawFormat } from "../input/avi.ts";
+import { pixels, type Size } from "../../../media/sizes.ts";
 import type { LiveRung } from "./ladder.ts";
 
 export interface VideoPlan {
   grid: Grid;
+  /** That of the raw frames. */
+  size: Size;
   rungs: readonly LiveRung[];
   colour: Colour;
   preset: Preset;
@@ -33,7 +34,7 @@ function fragmentArgs(samples: number, sampleSeconds: number): string[] {
   ];
 }
 
-export function rawVideoArgs({ width, height, frameRate }: RawFormat): string[] {
+export function rawVideoArgs({ size: { width, height }, grid: { frameRate } }: VideoPlan): string[] {
   return [
     ...["-filter_complex_threads", "1", ...WITHOUT_PROBING, "-f", "rawvideo", "-pixel_format", "yuv420p"],
     ...["-video_size", `${width}x${height}`, "-framerate", `${frameRate.frames}/${frameRate.seconds}`, "-i", "pipe:0"],
@@ -63,7 +64,7 @@ export function videoOutputArgs({ grid, rungs, colour, preset, cores }: VideoPla
       ...(rung.hasTarget ? { b: rung.capBitsPerSecond } : { crf: CRF }),
       maxrate: rung.capBitsPerSecond,
       bufsize: Math.round(rung.capBitsPerSecond * grid.segmentSeconds * BUFFER_SEGMENTS),
-      force_key_frames: `expr:not(mod(n+${firstFrame % grid.segmentFrames},${grid.segmentFrames}))`,
+      force_key_frames: `expr:not(mod(n+${grid.placeInSegment(firstFrame)},${grid.segmentFrames}))`,
       "forced-idr": 1,
       "x264-params": "stitchable=1:scenecut=0:keyint=infinite",
       ...colourOptions(colour),

@@ -6,23 +6,16 @@ import { ReelpackError } from "../../../core/errors.ts";
 import { checkFile } from "../../../core/files/check-file.ts";
 import { type Wording, words } from "../../../core/message.ts";
 import type { Warn } from "../../../core/warnings.ts";
-import { inputArgs } from "../../../ffmpeg/input.ts";
 import type { FfmpegContext } from "../../../ffmpeg/run.ts";
 import { localPath } from "../../../storage/sources/source.ts";
 import type { StreamSettings } from "../options.ts";
-import type { InputKind } from "./kind.ts";
+import { type Connection, relayAsMatroska } from "./relay.ts";
 import { listenForRtmp } from "./rtmp/listener.ts";
-import { reserveSrtPort, srtArgs } from "./srt.ts";
+import { listenForSrt, reserveSrtPort } from "./srt.ts";
 
-/** One stretch of input, which one decoder reads. */
-export interface Connection {
-  args: string[];
-  /** The decoder's standard input. */
-  feed?: Readable;
-}
-
-export interface LiveInput {
-  kind: InputKind;
+/** A pipe is read once, and can be made to wait. The other kinds come at their own pace, and may return. */
+export interface StreamInput {
+  kind: "rtmp" | "srt" | "rtsp" | "pipe";
   /** Safe to print. */
   name: string;
   publishUrl?: string;
@@ -34,12 +27,18 @@ export interface LiveInput {
   close(): void;
 }
 
+export interface FileInput {
+  kind: "file";
+  name: string;
+  path: string;
+}
+
+export type LiveInput = StreamInput | FileInput;
+
 type InputSettings = Pick<StreamSettings, "streamKey" | "tlsCert" | "tlsKey">;
 type InputContext = FfmpegContext & { warn: Warn };
 
 const RETRY_MS = 500;
-// By default ffmpeg looks at five seconds of a stream before it decodes any.
-const probing = (seconds: number): string[] => ["-analyzeduration", String(seconds * 1e6)];
 const usageError = (message: Wording): ReelpackError => new ReelpackError("invalid-options", message);
 
 export async function openInput(input: string, settings: InputSettings, context: InputContext): Promise<LiveInput> {
@@ -49,13 +48,12 @@ export async function openInput(input: string, settings: InputSettings, context:
   }
   if (input === "-") {
     if (process.stdin.isTTY) throw usageError("Standard input is a terminal. Pipe MPEG-TS, FLV or Matroska into it.");
-    const args = ["-protocol_whitelist", "pipe", ...probing(1), "-i", "pipe:0"];
-    return readOnce("pipe", "standard input", { args, feed: process.stdin });
+    return pipe(process.stdin);
   }
   if (scheme === "file") {
     const path = localPath(input) ?? input;
     await checkFile(path, path);
-    return readOnce("file", path, { args: inputArgs(path) });
+    return { kind: "file", name: path, path };
   }
   const url = URL.canParse(input) ? new URL(input) : undefined;
   if (!url?.hostname || !["rtmp", "rtmps", "srt", "rtsp", "rtsps"].includes(scheme)) {
@@ -63,7 +61,7 @@ export async function openInput(input: string, settings: InputSettings, context:
       "Cannot take a live stream from this address. Give rtmp://, rtmps:// or srt:// with a host to listen on, rtsp:// to pull from a camera, - for a pipe, or a file.",
     );
   }
-  if (scheme.startsWith("rtsp")) return camera(url);
+  if (scheme.startsWith("rtsp")) return camera(url, context);
   if (url.search || url.username) {
     throw usageError(words`An address to listen on takes no query or password. Give the key with --stream-key.`);
   }
@@ -71,44 +69,56 @@ export async function openInput(input: string, settings: InputSettings, context:
   return scheme === "srt" ? srtListener(url, key, context) : rtmpListener(url, key, settings, context);
 }
 
-function readOnce(kind: "file" | "pipe", name: string, connection: Connection): LiveInput {
-  const connections = [connection];
-  return { kind, name, secrets: [], next: async () => connections.pop(), close: () => connection.feed?.destroy() };
+function pipe(bytes: Readable): StreamInput {
+  const connections = [{ bytes }];
+  return {
+    kind: "pipe",
+    name: "standard input",
+    secrets: [],
+    next: async () => connections.pop(),
+    close: () => bytes.destroy(),
+  };
 }
 
-/** Runs ffmpeg with the same arguments again and again. */
-function repeated(args: string[]): Pick<LiveInput, "next" | "close"> {
+/** Connects again whenever the last connection has ended. */
+function repeated(connect: () => Connection): Pick<StreamInput, "next" | "close"> {
   let lastMs = -Infinity;
   let isClosed = false;
+  let latest: Connection | undefined;
   return {
     async next() {
+      latest?.bytes.destroy();
       await sleep(Math.max(0, lastMs + RETRY_MS - performance.now()));
       lastMs = performance.now();
-      return isClosed ? undefined : { args };
+      latest = isClosed ? undefined : connect();
+      return latest;
     },
     close() {
       isClosed = true;
+      latest?.bytes.destroy();
     },
   };
 }
 
-function camera(url: URL): LiveInput {
-  const args = [
+function camera(url: URL, context: InputContext): StreamInput {
+  // A script for the concat demuxer keeps the password out of the process list.
+  const script = [
+    ...["ffconcat version 1.0", `file '${url.href.replaceAll("'", "'\\''")}'`],
     // Over UDP, a lost packet damages the picture until the next keyframe.
-    ...["-rtsp_transport", "tcp", "-protocol_whitelist", "tcp,tls,rtp", "-timeout", "10000000"],
-    ...[...probing(1), "-i", url.href],
-  ];
-  // The log has the command as a shell would take it, where an apostrophe is escaped.
-  const secrets = [url.password, url.password.replaceAll("'", "'\\''"), url.search.slice(1)].filter(Boolean);
-  return { kind: "rtsp", name: `${url.protocol}//${url.host}${url.pathname}`, secrets, ...repeated(args) };
+    ...["option rtsp_transport tcp", "option timeout 10000000", "option fpsprobesize 0", ""],
+  ].join("\n");
+  const options = ["-f", "concat", "-safe", "0", "-protocol_whitelist", "pipe,tcp,tls,rtp", "-probesize", "32"];
+  const secrets = [url.password, url.search.slice(1)].filter(Boolean);
+  const name = `${url.protocol}//${url.host}${url.pathname}`;
+  return { kind: "rtsp", name, secrets, ...repeated(() => relayAsMatroska(context, options, script)) };
 }
 
-async function srtListener(url: URL, key: string, context: InputContext): Promise<LiveInput> {
+async function srtListener(url: URL, key: string, context: InputContext): Promise<StreamInput> {
   if (key.length < 10 || key.length > 64) throw usageError(words`For SRT, --stream-key must have 10 to 64 characters.`);
   if (!url.port) throw usageError("An srt:// address needs a port, as in srt://127.0.0.1:9000.");
   const name = `srt://${url.hostname}:${await reserveSrtPort(bareHost(url), Number(url.port), context)}`;
-  const args = [...probing(1), ...srtArgs(name, key)];
-  return { kind: "srt", name, publishUrl: name, streamKey: key, secrets: [key], ...repeated(args) };
+  const connections = repeated(() => listenForSrt(context, name, key));
+  return { kind: "srt", name, publishUrl: name, streamKey: key, secrets: [key], ...connections };
 }
 
 async function rtmpListener(
@@ -116,7 +126,7 @@ async function rtmpListener(
   key: string,
   settings: InputSettings,
   { warn }: InputContext,
-): Promise<LiveInput> {
+): Promise<StreamInput> {
   const read = (path: string): Promise<Buffer> => checkFile(path, path).then(() => readFile(path));
   const { tlsCert, tlsKey } = settings;
   const tls = tlsCert && tlsKey ? { cert: await read(tlsCert), key: await read(tlsKey) } : undefined;
@@ -147,7 +157,7 @@ async function rtmpListener(
     async next() {
       if (latest === given && !isClosed) await new Promise<void>((resolve) => (wake = resolve));
       given = latest;
-      return isClosed ? undefined : { args: ["-f", "live_flv", ...probing(0.5), "-i", "pipe:0"], feed: latest };
+      return isClosed || !latest ? undefined : { bytes: latest, container: "flv" };
     },
     close() {
       isClosed = true;

@@ -1,151 +1,142 @@
-import { setTimeout as sleep } from "node:timers/promises";
-import { messageOf, ReelpackError } from "../../../core/errors.ts";
-import type { Warn } from "../../../core/warnings.ts";
-import { type ListedStream, mainVideo, parseListing } from "../../../ffmpeg/listing.ts";
-import type { LogLine } from "../../../ffmpeg/log.ts";
-import { type FfmpegContext, type FfmpegProcess, startFfmpeg } from "../../../ffmpeg/run.ts";
-import { FramePool } from "../frame-pool.ts";
-import { JitterBuffer } from "../jitter-buffer.ts";
-import { type RawFormat, readAvi } from "./avi.ts";
-import { decoderArgs, type Target } from "./decoder-args.ts";
-import type { Connection, LiveInput } from "./input.ts";
-import { canWait, type InputKind } from "./kind.ts";
+import { messageOf, ReelpackError, throwIfAborted } from "../../../core/errors.ts";
+import type { Media } from "../../../ffmpeg/probe/media.ts";
+import type { PipelineContext, Tools } from "../../context.ts";
+import type { Feed } from "../feed/feed.ts";
+import { FramePool } from "../feed/frame-pool.ts";
+import { formatOf, type InputDescription, type StreamFormat } from "../format.ts";
+import { demux } from "./demux/demux.ts";
+import { playFile } from "./file-source.ts";
+import type { LiveInput, StreamInput } from "./input.ts";
+import type { SourceContext } from "./source.ts";
+import { StreamSource } from "./stream-source.ts";
 
-export interface ReceiverContext extends FfmpegContext {
-  cores: number;
-  warn: Warn;
-  /** A connection has begun to give pictures. */
-  onPictures(buffer: JitterBuffer, format: RawFormat, video: ListedStream | undefined): void;
-  /** A frame or some audio has been put in the buffer. */
+export interface ReceiverEvents {
+  /** The format or the feed has changed, or the feed has more. */
   onInput(): void;
+  /** Whether a stream of sound alone can still begin again with a picture. */
+  canAddPicture(): boolean;
+  playedSeconds: Promise<number>;
 }
 
-/** A connection that gives no picture for this long has dropped. */
-const SILENCE_MS = 10_000;
-const FULL_WAIT_MS = 50;
-const MAX_LISTING_LINES = 500;
+const ADVICE: Record<StreamInput["kind"], string> = {
+  rtmp: "Set the encoder to H.264 and AAC.",
+  srt: "Send MPEG-TS.",
+  rtsp: "Check the camera's address and password.",
+  pipe: "Send MPEG-TS, FLV, Matroska or fragmented MP4.",
+};
 
-/** Decodes one connection after another, each to the same raw format. */
+/** Decodes one connection after another, each to the format that the first one set. */
 export class Receiver {
+  format: StreamFormat | undefined;
+  /** That of the latest connection which has had something that decodes. */
+  feed: Feed | undefined;
+  /** What that connection has. */
+  media: Media | undefined;
   connections = 0;
-  /** This counts only what passes through this process: RTMP and a pipe. */
-  receivedBytes = 0;
-  /** The video that is arriving now. */
-  video: ListedStream | undefined;
   readonly frames = new FramePool();
   readonly #input: LiveInput;
-  readonly #context: ReceiverContext;
-  #target: Target;
-  #decoder: FfmpegProcess | undefined;
-  #isStopped = false;
+  readonly #tools: Tools;
+  readonly #context: PipelineContext;
+  readonly #events: ReceiverEvents;
+  readonly #stopped = new AbortController();
+  #source: StreamSource | undefined;
+  #earlierBytes = 0;
 
-  constructor(input: LiveInput, target: Target, context: ReceiverContext) {
+  /** `format` is that of a killed run, which this one continues. */
+  constructor(
+    input: LiveInput,
+    format: StreamFormat | undefined,
+    tools: Tools,
+    context: PipelineContext,
+    events: ReceiverEvents,
+  ) {
+    this.format = format;
     this.#input = input;
-    this.#target = target;
+    this.#tools = tools;
     this.#context = context;
+    this.#events = events;
   }
 
-  /** Resolves when the input has no more to give. It rejects if an input that we open gives no picture at all. */
+  /** A file is not counted. */
+  get receivedBytes(): number {
+    return this.#earlierBytes + (this.#source?.arrivals.receivedBytes ?? 0);
+  }
+
+  /** Resolves when the input has no more to give. It rejects if an input that we open gives nothing at all. */
   async run(): Promise<void> {
-    const { kind, name, secrets } = this.#input;
-    for (let connection = await this.#input.next(); connection; connection = await this.#input.next()) {
-      const lines: LogLine[] = [];
-      const before = this.connections;
-      const error: unknown = await this.#decode(connection, lines).catch((thrown) => thrown);
-      this.video = undefined;
-      if (this.#isStopped) return;
-      const listing = parseListing(lines);
-      const hadPictures = this.connections > before;
-      // An SRT listener ends with an error when no caller comes, and also after a clean goodbye.
-      if (hadPictures ? !error || kind === "srt" : kind === "srt" && !listing) continue;
-      const cause = hide(error ? messageOf(error) : "It ended before its first picture.", secrets);
-      const lacksVideo = listing && !mainVideo(listing);
-      const message = hadPictures
-        ? `Reading ${name} broke off. ${cause}`
-        : `Cannot get a picture from ${name}. ${lacksVideo ? "It has no video, which a live stream needs." : cause}${ADVICE[kind]}`;
+    const input = this.#input;
+    const { settings, warn, machine, work } = this.#context;
+    const context: SourceContext = {
+      ...{ ...this.#tools, settings, warn, cores: machine.cores, frames: this.frames },
+      format: () => this.format,
+      onDescribed: (description, feed) => this.#onDescribed(description, feed),
+      onDecoded: this.#events.onInput,
+    };
+    try {
+      if (input.kind !== "file") return await this.#receive(input, context);
+      const signal = AbortSignal.any([context.signal, this.#stopped.signal]);
+      await playFile(input, {
+        ...context,
+        signal,
+        tempFolder: work.tempFolder,
+        playedSeconds: this.#events.playedSeconds,
+      });
+    } catch (error) {
+      if (!this.#stopped.signal.aborted) throw error;
+    }
+  }
+
+  /** Takes nothing more. What a publisher has sent by now is still decoded. */
+  stop(): void {
+    this.#stopped.abort();
+    if (this.#input.kind !== "file") this.#input.close();
+    if (this.feed?.pace !== "live") this.feed?.abandon();
+  }
+
+  async #receive(input: StreamInput, context: SourceContext): Promise<void> {
+    const { kind, name, secrets } = input;
+    const { settings, warn } = context;
+    for (let connection = await input.next(); connection; connection = await input.next()) {
+      const { bytes } = connection;
+      this.#earlierBytes = this.receivedBytes;
+      const source = new StreamSource(name, kind === "pipe" ? "pipe" : "live", context);
+      this.#source = source;
+      const items = demux(connection, { name, program: settings.program, warn }, context);
+      const error: unknown = await source.run(items, () => bytes.destroy()).catch((thrown) => thrown);
+      bytes.destroy();
+      throwIfAborted(context.signal);
+      if (this.#stopped.signal.aborted) return;
+      if (error instanceof ReelpackError && error.code === "invalid-options" && !this.format) throw error;
+      // A listener also ends when no caller has come.
       const isListener = kind === "rtmp" || kind === "srt";
-      if (this.connections > 0 || isListener) this.#context.warn("input-interrupted", message);
+      if (!error && (source.isOnAir || (isListener && source.arrivals.receivedBytes === 0))) continue;
+      const cause = secrets.reduce(
+        (safe, secret) => safe.replaceAll(secret, "***"),
+        error ? messageOf(error) : "It has no video or audio that ffmpeg can decode.",
+      );
+      const message = source.isOnAir
+        ? `Reading ${name} broke off. ${cause}`
+        : `Cannot get a stream from ${name}. ${cause}\n${ADVICE[kind]}`;
+      if (this.connections > 0 || isListener) warn("input-interrupted", message);
       else throw new ReelpackError(kind === "rtsp" ? "input-unreadable" : "input-not-media", message);
     }
   }
 
-  async stop(): Promise<void> {
-    this.#isStopped = true;
-    this.#input.close();
-    await this.#decoder?.stop();
-  }
-
-  async #decode({ args, feed }: Connection, lines: LogLine[]): Promise<void> {
-    if (this.#isStopped) return;
-    const { kind, secrets } = this.#input;
-    const { ffmpeg, signal, logger, cores, warn } = this.#context;
-    const context = { ffmpeg, signal, logger: { debug: (line: string) => logger?.debug?.(hide(line, secrets)) } };
-    let watchdog: ReturnType<typeof setTimeout> | undefined;
-    const decoder = startFfmpeg(context, decoderArgs(args, kind, this.#target, cores), {
-      logLevel: "info",
-      onLog: (line) => {
-        if (lines.length < MAX_LISTING_LINES) lines.push(line);
-        if (line.text.includes(", Closed Captions"))
-          warn("track-left-out", "The input has closed captions, which a live stream leaves out.");
-        if (!line.text.startsWith("Stream mapping")) return;
-        const listing = parseListing(lines);
-        this.video = listing && mainVideo(listing);
-        if (!canWait(kind)) watchdog ??= setTimeout(() => void decoder.stop(), SILENCE_MS);
-      },
-    });
-    this.#decoder = decoder;
-    feed?.on("data", (bytes: Buffer) => (this.receivedBytes += bytes.length)).pipe(decoder.stdin);
-    feed?.on("error", () => {}).once("close", () => decoder.stdin.end());
-    if (!feed || feed.destroyed) decoder.stdin.end();
-    try {
-      await this.#read(decoder, () => watchdog?.refresh());
-      await decoder.done;
-    } finally {
-      clearTimeout(watchdog);
-      feed?.destroy();
+  #onDescribed(input: InputDescription, feed: Feed): StreamFormat {
+    const earlier = this.format;
+    let format = earlier ?? formatOf(input, this.#context);
+    if (input.video && !format.picture && this.#events.canAddPicture())
+      format = { ...formatOf(input, this.#context), audio: format.audio };
+    else if (input.video && !format.picture) {
+      const message =
+        "A picture came long after the stream had begun as sound alone, and is left out. Start the stream again to have it.";
+      this.#context.warn("track-left-out", message);
     }
+    // Once something else has been played, the stream's time no longer says where the file was.
+    if (format.fileKey !== input.fileKey) format.fileKey = undefined;
+    if (feed !== this.feed) this.connections++;
+    Object.assign(this, { format, feed, media: input.media });
+    this.#events.onInput();
+    return format;
   }
-
-  async #read(decoder: FfmpegProcess, onFrame: () => void): Promise<void> {
-    let buffer: JitterBuffer | undefined;
-    let unannounced: RawFormat | undefined;
-    try {
-      for await (const item of readAvi(decoder.stdout, this.frames)) {
-        if (item.type === "format") {
-          buffer = new JitterBuffer(item.format.frameRate, {
-            hasAudio: item.hasAudio,
-            kind: this.#input.kind,
-            pool: this.frames,
-          });
-          unannounced = item.format;
-        } else if (item.type === "audio") buffer?.addAudio(item.bytes);
-        else if (buffer) {
-          onFrame();
-          buffer.addFrame(item.bytes);
-          if (unannounced) {
-            this.#target = { format: unannounced };
-            this.connections++;
-            this.#context.onPictures(buffer, unannounced, this.video);
-            unannounced = undefined;
-          }
-        }
-        if (buffer?.depth) this.#context.onInput();
-        while (buffer?.isFull && !this.#isStopped) await sleep(FULL_WAIT_MS);
-      }
-    } finally {
-      buffer?.end();
-    }
-  }
-}
-
-const ADVICE: Record<InputKind, string> = {
-  rtmp: "\nSet the encoder to H.264 and AAC. HEVC, AV1 and VP9 over RTMP need ffmpeg 6.1 or newer.",
-  srt: "\nSend MPEG-TS with a video track.",
-  rtsp: "\nCheck the camera's address and password.",
-  pipe: "\nSend MPEG-TS, FLV, Matroska or fragmented MP4.",
-  file: "\nGive a video file.",
-};
-
-function hide(text: string, secrets: readonly string[]): string {
-  return secrets.reduce((safe, secret) => safe.replaceAll(secret, "***"), text);
 }

@@ -5,16 +5,26 @@ import { messageOf, ReelpackError, systemCode } from "../../../core/errors.ts";
 import { words } from "../../../core/message.ts";
 import type { Warn } from "../../../core/warnings.ts";
 import { type FfmpegContext, runFfmpeg } from "../../../ffmpeg/run.ts";
+import { type Connection, startRelay } from "./relay.ts";
 
 // ffmpeg is the listener. It is started anew this often, so that one left by a killed run frees the port.
 const LISTEN_SECONDS = 10;
+/** ffmpeg passes on a twenty-fifth of this at a time, which is one datagram of SRT. */
+const SAMPLE_RATE = 25 * 1316;
 
-export function srtArgs(address: string, passphrase: string): string[] {
-  return [
-    ...["-f", "mpegts", "-mode", "listener", "-listen_timeout", String(LISTEN_SECONDS * 1e6)],
-    // In the address, the passphrase would be part of ffmpeg's error messages.
-    ...["-passphrase", passphrase, "-i", address],
-  ];
+/**
+ * Waits for one caller, and gives its bytes as they came. lavfi is the only input that takes both its options and its
+ * format from a pipe, which keeps the passphrase out of the process list. Read as 8-bit samples, no byte is changed.
+ */
+export function listenForSrt(context: FfmpegContext, address: string, passphrase: string): Connection {
+  const options = { mode: "listener", listen_timeout: LISTEN_SECONDS * 1e6, passphrase, sample_rate: SAMPLE_RATE };
+  const quoted = (text: string): string => `'${text.replaceAll(":", "\\:")}'`;
+  const settings = Object.entries(options).map(([name, value]) => `${name}=${value}`);
+  const graph = `amovie=filename=${quoted(address)}:f=u8:format_opts=${quoted(settings.join(":"))}`;
+  const args = ["-f", "lavfi", "-graph_file", "pipe:0", "-probesize", "32", "-i", "srt", "-f", "u8"];
+  const { bytes } = startRelay(context, args, graph);
+  // It ends with an error when no caller comes, and also after a clean goodbye, so that says nothing.
+  return { bytes, container: "mpegts" };
 }
 
 /** Makes sure that ffmpeg will be able to listen here, and gives the port. */

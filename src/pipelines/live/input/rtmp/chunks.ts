@@ -1,4 +1,5 @@
 // The chunk stream of RTMP 1.0 §5.3.
+import { uint } from "../../../../media/containers/bytes.ts";
 import { RtmpError } from "./amf.ts";
 
 export interface Message {
@@ -45,8 +46,14 @@ export class ChunkReader {
         const next = bytes.subarray(at, at + LONGEST_HEADER_BYTES);
         const header = this.#header.length > 0 ? Buffer.concat([this.#header, next]) : next;
         const length = this.#readHeader(header);
-        at += (length ?? header.length) - this.#header.length;
+        // Bytes that were held for an extended time may prove to be the chunk's own.
+        const heldBody = this.#header.subarray(length ?? this.#header.length);
+        at += Math.max(0, (length ?? header.length) - this.#header.length);
         this.#header = length ? NO_BYTES : Buffer.from(header);
+        if (heldBody.length > 0) {
+          yield* this.read(heldBody);
+          continue;
+        }
       }
       if (!this.#chunk) return;
       const { stream, body, end } = this.#chunk;
@@ -76,8 +83,8 @@ export class ChunkReader {
     if (bytes.length < fieldsEnd) return undefined;
     const id = shortId < 2 ? 64 + bytes.readUIntLE(1, start - 1) : shortId;
     const stream = this.#stream(id, format);
-    // §5.3.1.3: a chunk of type 3 repeats the extended time of the header before it.
-    const isExtended = format === 3 ? stream.hasExtendedTime : bytes.readUIntBE(start, 3) === EXTENDED_TIME;
+    const isExtended =
+      format === 3 ? repeatsTime(stream, bytes.subarray(start)) : bytes.readUIntBE(start, 3) === EXTENDED_TIME;
     const length = fieldsEnd + (isExtended ? 4 : 0);
     if (bytes.length < length) return undefined;
 
@@ -113,6 +120,15 @@ export class ChunkReader {
     if (length <= this.maxMessageBytes && held <= 2 * this.maxMessageBytes) return Buffer.allocUnsafe(length);
     throw new RtmpError(`its messages exceed the limit of ${this.maxMessageBytes} bytes`);
   }
+}
+
+/**
+ * §5.3.1.3: a chunk of type 3 repeats the extended time of the header before it. librtmp, which older OBS has, leaves it
+ * out, so the bytes decide. Fewer than four that match so far count as a time, which makes the caller wait for the rest.
+ */
+function repeatsTime({ hasExtendedTime, delta, time }: ChunkStream, bytes: Buffer): boolean {
+  const given = bytes.subarray(0, 4);
+  return hasExtendedTime && [delta, time].some((value) => given.every((byte, at) => byte === uint(4, value)[at]));
 }
 
 /** Writes a message of ours, at time 0 and in chunks of the default size. */

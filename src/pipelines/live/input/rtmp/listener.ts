@@ -17,7 +17,8 @@ export interface RtmpSettings {
 }
 
 const KEY_DEADLINE_MS = 10_000;
-const SILENCE_MS = 10_000;
+/** A still screen without sound sends nothing, and a new publisher need not wait for this. */
+const SILENCE_MS = 60_000;
 const MAX_UNPROVEN_CONNECTIONS = 32;
 const MAX_UNDECODED_BYTES = 16 * 1024 * 1024;
 const MAX_UNSENT_BYTES = 64 * 1024;
