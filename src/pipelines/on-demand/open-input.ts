@@ -3,9 +3,9 @@ import { words } from "../../core/message.ts";
 import type { Output } from "../../core/options/destination.ts";
 import type { TimelineEvent } from "../../media/presentation.ts";
 import { periodSeconds } from "../../packager/packager.ts";
+import { isPackage } from "../../storage/records/locate-package.ts";
 import type { Input, Source } from "../../storage/sources/source.ts";
 import { fetchSource, type PipelineContext, stateFolder } from "../context.ts";
-import { inheritEncryption, isPackage, openPackage, packageAsFile } from "../package-input/package-input.ts";
 import { withSubtitlesBeside } from "../subtitles-beside.ts";
 
 /** A file to package. One that was made from a package may hold only a part of it. */
@@ -42,6 +42,7 @@ export async function openInput(
 }
 
 async function openAsProgramme(address: Output, job: PipelineContext): Promise<OpenedInput> {
+  const { inheritEncryption, openPackage, packageAsFile } = await import("../package-input/package-input.ts");
   const { signal, work } = job;
   const { logger, ffmpeg, start = 0, duration = Infinity } = job.settings;
   const opened = await openPackage(address, job.settings, { signal, logger, stateFolder: stateFolder(job) });

@@ -87,7 +87,12 @@ async function makeMedia(packager: Packager, prepared: Prepared, context: Pipeli
   if (!settings.singleFile) settings.onPlayable?.(playablePackage(packager, prepared, encoding, text));
   const watched = watchCaps(packager, prepared.plan, context);
   const [stills] = await Promise.all([
-    makeStills(stillSources(prepared.plan, encoding), { ...prepared, cover }, packager, context),
+    makeStills(
+      stillSources(prepared.plan, encoding, settings.onPlayable !== undefined),
+      { ...prepared, cover },
+      packager,
+      context,
+    ),
     addRuns(watched, prepared, encoding, context.signal),
   ]);
   watched.warnOfCaps();

@@ -1,7 +1,7 @@
 import { languageTag } from "../../core/text/language.ts";
 import type { Encoding } from "../../encode/encoding.ts";
 import type { Plan } from "../../encode/plan/plan.ts";
-import { secondsAt } from "../../encode/plan/timeline.ts";
+import { secondsAt, segmentCount } from "../../encode/plan/timeline.ts";
 import type { Extras } from "../../packager/packager.ts";
 import type { AnalysisFacts, Quality } from "../analysis.ts";
 import type { PipelineContext } from "../context.ts";
@@ -13,9 +13,14 @@ import type { Prepared } from "./prepare.ts";
 
 // The steps that all pipelines share know nothing of a plan. This file describes one in their terms.
 
-export function stillSources({ timeline, video }: Plan, encoding: Encoding): StillSource[] {
+// The stills of a short title are a large part of its job, so they are drawn from a copied rung, while the others encode.
+const MOST_SEGMENTS_OF_A_SHORT_TITLE = 16;
+
+export function stillSources({ timeline, video }: Plan, encoding: Encoding, hasViewers: boolean): StillSource[] {
+  const isShort = segmentCount(timeline) <= MOST_SEGMENTS_OF_A_SHORT_TITLE;
+  const copied = isShort && !hasViewers ? video?.rungs.find(({ encoder }) => encoder === "copy") : undefined;
   const boundarySeconds = timeline.boundaries.map((_, index) => secondsAt(timeline, index));
-  return (video?.rungs ?? []).map((rung) => {
+  return (copied ? [copied] : (video?.rungs ?? [])).map((rung) => {
     const { key, codec, width, height, colour } = rung;
     return { key, codec, width, height, colour, boundarySeconds, readRun: (index) => encoding.segment(rung, index) };
   });
