@@ -1,4 +1,5 @@
-// Repackaging three renditions, beside Shaka Packager and beside a plain copy of the same bytes.
+// Repackaging three renditions, from MP4 files and from a library of TS segments, beside Shaka Packager and
+// beside a plain copy of the same bytes.
 import { mkdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -15,6 +16,9 @@ const RUNGS = [
 ];
 // This is a whole number of both video frames and AAC packets.
 const LOOP_SECONDS = 8;
+/** The most time that each job may take, as a share of Shaka Packager's, by its minutes. */
+const TARGETS = { clear: { 10: 0.8, 100: 0.5 }, cbcs: { 10: 1, 100: 0.5 } };
+const MOST_MEGABYTES = 150;
 const KEY = "00112233445566778899aabbccddeeff";
 const KEY_ID = "0123456789abcdef0123456789abcdef";
 
@@ -48,6 +52,26 @@ function loop(paths, minutes, folder) {
   );
 }
 
+/** An HLS library as older encoders left it, and for Shaka Packager, which reads no playlist, each variant as one file. */
+async function library(files, folder) {
+  const inputs = files.flatMap((file) => ["-i", file]);
+  const maps = (rung) => ["-map", String(rung), "-map", String(RUNGS.length)];
+  const whole = RUNGS.map((_, rung) => join(folder, `${rung}.ts`));
+  await ffmpeg([
+    ...inputs,
+    ...RUNGS.flatMap((_, rung) => maps(rung)),
+    ...["-c", "copy", "-hls_time", "4", "-hls_playlist_type", "vod", "-master_pl_name", "master.m3u8"],
+    ...[
+      "-var_stream_map",
+      RUNGS.map((_, rung) => `v:${rung},a:${rung}`).join(" "),
+      join(folder, "library", "%v", "index.m3u8"),
+    ],
+    ...whole.flatMap((path, rung) => [...maps(rung), "-c", "copy", path]),
+  ]);
+  const streams = [...whole.map((path) => [path, "video"]), [whole[0], "audio"]];
+  return { master: join(folder, "library", "master.m3u8"), streams };
+}
+
 async function ours(files, folder, isEncrypted) {
   const usage = join(folder, "usage.json");
   const keys = isEncrypted ? ["--encryption", "cbcs", "--key-file", join(folder, "key"), "--key-url", "/key"] : [];
@@ -57,9 +81,10 @@ async function ours(files, folder, isEncrypted) {
   return JSON.parse(readFileSync(usage, "utf8"));
 }
 
-async function shaka(files, folder, isEncrypted) {
-  const streams = files.map(
-    (file, index) => `in=${file},stream=0,init_segment=${index}/init.mp4,segment_template=${index}/$Number$.m4s`,
+async function shaka(inputs, folder, isEncrypted) {
+  const streams = inputs.map(
+    ([file, stream], index) =>
+      `in=${file},stream=${stream},init_segment=${index}/init.mp4,segment_template=${index}/$Number$.m4s`,
   );
   const encryption = ["--enable_raw_key_encryption", "--protection_scheme", "cbcs", "--clear_lead", "0"];
   const keys = isEncrypted ? [...encryption, "--keys", `key_id=${KEY_ID}:key=${KEY}`] : [];
@@ -87,14 +112,23 @@ export async function measure({ scratch, quick }) {
     const synced = await run((folder) => execute("cp", [...files, folder]).then(() => execute("sync", [])));
     const detail = `${megabytes.toFixed(0)} MB; ${synced.seconds.toFixed(2)} s with a sync, which only Reelpack does`;
     rows.push({ name: `${minutes} min, cp`, value: copy.seconds, unit: "s", detail });
-    for (const isEncrypted of [false, true]) {
-      const name = `${minutes} min, ${isEncrypted ? "cbcs" : "clear"}`;
-      const own = await run((folder) => ours(files, folder, isEncrypted));
-      const peer = await run((folder) => shaka(files, folder, isEncrypted));
+    const streams = files.map((file) => [file, 0]);
+    const segmented = await library(files, root);
+    for (const [job, inputs, peerInputs] of [
+      ["clear", files, streams],
+      ["cbcs", files, streams],
+      ["TS library", [segmented.master], segmented.streams],
+    ]) {
+      const name = `${minutes} min, ${job}`;
+      const measured = await run((folder) => ours(inputs, folder, job === "cbcs"));
+      const peer = await run((folder) => shaka(peerInputs, folder, job === "cbcs"));
       const times = ({ seconds, cpuSeconds }) => `${seconds.toFixed(2)} s (${cpuSeconds.toFixed(1)} s of CPU)`;
-      const both = `${times(own)} against ${times(peer)}`;
-      rows.push(row(`${name}: wall time against Shaka Packager`, own.seconds / peer.seconds, "x", "<=", 1, both));
-      rows.push(row(`${name}: peak memory`, own.ownMegabytes, "MB", "<=", 200));
+      const [ratio, both] = [measured.seconds / peer.seconds, `${times(measured)} against ${times(peer)}`];
+      const [title, target] = [`${name}: wall time against Shaka Packager`, TARGETS[job]?.[minutes]];
+      rows.push(
+        target ? row(title, ratio, "x", "<=", target, both) : { name: title, value: ratio, unit: "x", detail: both },
+      );
+      rows.push(row(`${name}: peak memory`, measured.ownMegabytes, "MB", "<=", MOST_MEGABYTES));
     }
     rmSync(root, { recursive: true });
   }

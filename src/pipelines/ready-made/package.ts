@@ -1,4 +1,5 @@
 import { basename } from "node:path";
+import { forEachLimited } from "../../core/concurrency/pool.ts";
 import type { TrackDescription } from "../../media/labels.ts";
 import type { AudioRendition, Labels } from "../../media/presentation.ts";
 import type { Input } from "../../storage/sources/source.ts";
@@ -14,6 +15,7 @@ import { extentOfPiece, type OpenInput, type Piece, readPiece, shifted, shiftedC
 
 /** Two readings of one clock that lie further apart than this are on either side of a wrap or a jump. */
 const SAME_CLOCK_SECONDS = 60;
+const PARALLEL_VARIANTS = 3;
 
 /** Opens a package as an input. Of a clip, only the segments that it needs are fetched. */
 export async function openPackageInput(input: Input, context: RepackageContext): Promise<OpenInput> {
@@ -42,8 +44,11 @@ async function readPeriod(
 ): Promise<Piece> {
   const read = ({ rendition, path, parts }: SavedTrack<{ id: string }>): Promise<Piece> =>
     readPiece({ path, name: `${rendition.id} of ${basename(opened.name)}` }, context, parts);
+  // While ffmpeg copies one variant, the next is checked.
   const variants: Piece[] = [];
-  for (const track of saved.video) variants.push(await read(track));
+  await forEachLimited(saved.video.entries(), PARALLEL_VARIANTS, async ([position, track]) => {
+    variants[position] = await read(track);
+  });
 
   // Beside variants that hold their own sound, a variant of sound alone is a fallback for slow links. It has no name.
   const isFallback = ({ name, language }: AudioRendition): boolean => name === "Audio" && language === "und";
