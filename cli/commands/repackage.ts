@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import type { Command } from "commander";
 import { printedTime } from "../../src/pipelines/packaged-part.ts";
 import { repackageOptions } from "../../src/pipelines/ready-made/options.ts";
@@ -12,6 +13,8 @@ export function define(command: Command, signal: AbortSignal): void {
   addFlags(command, repackageOptions)
     .argument("<file...>", FILES)
     .action(async (files: string[]) => {
+      // Segments that are written wait for the next collection. A young heap that stays small has one often, and saves 25 MB.
+      if (!("Deno" in globalThis || "Bun" in globalThis)) setFlagsFromString("--semi-space-growth-factor=1");
       using terminal = new Terminal(command);
       const result = await repackage(files, terminal.jobOptions(signal));
       terminal.result(result, () => [packageSummary(result), ...changes(result)].join("\n\n"));

@@ -7,5 +7,5 @@ export { isMp4, openTracks } from "./read/open.ts";
 export { SampleReader } from "./read/sample-reader.ts";
 export { type CutTrack, nearestIndex, readRun } from "./runs.ts";
 export * from "./stored-track.ts";
-export type { Picture } from "./video/picture.ts";
+export { type Picture, videoCodec } from "./video/picture.ts";
 export { cutVideo, type EntryPoint, type ScannedVideo, scanVideo, trimVideo } from "./video/scan-video.ts";

@@ -1,11 +1,12 @@
 import { randomUUID } from "node:crypto";
 import { stat } from "node:fs/promises";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { ReelpackError } from "../../core/errors.ts";
 import { readRange } from "../../core/files/read-range.ts";
 import { checkLimit, LIMITS } from "../../core/limits.ts";
 import type { ExtraTrack } from "../../core/options/tracks.ts";
-import { isMp4, type MediaFile } from "../../ffmpeg/copy/copy.ts";
+import { isMp4, type MediaFile, videoCodec } from "../../ffmpeg/copy/copy.ts";
+import { pictureSize, readSampleEntry } from "../../media/containers/entry-box.ts";
 import { startsAsPlaylist } from "../../media/hls/lines.ts";
 import { isPackage } from "../../storage/records/locate-package.ts";
 import { inputOpener, openExtraInput } from "../../storage/sources/extra-sources.ts";
@@ -53,7 +54,19 @@ async function readFile(file: MediaFile, isMain: boolean, context: RepackageCont
   const { path } = (await isMp4(file.path))
     ? file
     : await (await import("../../ffmpeg/programs/select.ts")).selectProgram(await context.tools(), file, choice);
-  const piece = await readPiece({ path, name: file.name }, context);
+  const read = await readPiece({ path, name: file.name }, context);
+  // Tracks of one size and codec are the views of several cameras, and not rungs.
+  const kinds = (isMain ? read.video : []).map((track) =>
+    JSON.stringify([videoCodec(track), pictureSize(readSampleEntry(track.format))]),
+  );
+  const piece = {
+    ...read,
+    video: read.video.filter((_, position) => kinds.indexOf(kinds[position] ?? "") === position),
+  };
+  if (piece.video.length < kinds.length) {
+    const fault = `${basename(file.name)} has several video tracks of one size, and only the first is used`;
+    warn("track-left-out", `${fault}. To use another, copy it to a file of its own.`);
+  }
   // Without an edit list a clock may start anywhere, so the file is taken to start with its first sample.
   return piece.startsAtZero ? piece : shifted(piece, -extentOfPiece(piece).startSeconds);
 }

@@ -42,8 +42,11 @@ async function readPeriod(
   opened: OpenedPackage,
   context: RepackageContext,
 ): Promise<Piece> {
+  // Our record has proved each segment whole, and a held picture makes one last longer than its time stamps show.
+  const stating = (parts: SavedTrack<unknown>["parts"]) =>
+    opened.isOurs ? parts.map((part) => ({ ...part, seconds: 0 })) : parts;
   const read = ({ rendition, path, parts }: SavedTrack<{ id: string }>): Promise<Piece> =>
-    readPiece({ path, name: `${rendition.id} of ${basename(opened.name)}` }, context, parts);
+    readPiece({ path, name: `${rendition.id} of ${basename(opened.name)}` }, context, stating(parts));
   // While ffmpeg copies one variant, the next is checked.
   const variants: Piece[] = [];
   await forEachLimited(saved.video.entries(), PARALLEL_VARIANTS, async ([position, track]) => {

@@ -1,4 +1,5 @@
 import type { ExtraTrack } from "../../core/options/tracks.ts";
+import type { Mix } from "../../ffmpeg/audio/mix.ts";
 import {
   type CopyContext,
   extentOf,
@@ -32,6 +33,8 @@ export interface InputAudio extends FoundAudio {
   file: PlacedFile;
   /** Renditions that a playlist offers as one track share this. */
   group?: number;
+  /** It is to be made of several tracks of the file. */
+  mix?: Mix;
   /** We encoded it, from a codec that cannot be carried. */
   isEncoded?: boolean;
 }

@@ -32,7 +32,7 @@ export async function takeTracks(inputs: readonly OpenInput[], context: Repackag
     for (const piece of input.pieces) {
       const chosen = input === heard ? wanted.filter((audio) => piece.audio.includes(audio)) : piece.audio;
       const audio = programmes.includes(input) ? (input === heard ? chosen : []) : labelled(chosen, input);
-      pieces.push({ ...piece, video: input.extra ? [] : piece.video, audio: await carried(audio, context) });
+      pieces.push({ ...piece, video: input.extra ? [] : piece.video, audio: await carried(audio, input, context) });
     }
     periods.set(input, joinPieces(pieces, context));
   }
@@ -57,7 +57,11 @@ function checked(input: ReadInput): ReadInput {
   throw new ReelpackError("input-not-media", `${input.source.name} has no ${lacking} to package.`);
 }
 
-async function carried(audio: InputAudio[], context: RepackageContext): Promise<InputAudio[]> {
+async function carried(found: InputAudio[], input: OpenInput, context: RepackageContext): Promise<InputAudio[]> {
+  // Tracks that no label tells apart may be a recorder's spares, or parts of one sound.
+  const languages = found.flatMap(({ labels }) => (labels.role ? [] : [labels.language]));
+  const isUnclear = !input.opened && !context.settings.audioTracks && new Set(languages).size < languages.length;
+  const audio = isUnclear ? await (await import("./audio/arrange.ts")).arrangeAudio(found, context) : found;
   return audio.every(({ track }) => track) ? audio : (await import("./audio/encode.ts")).carryAudio(audio, context);
 }
 

@@ -22,6 +22,7 @@ test.each([
   ["ac3", "ts", "-c:a ac3 -ac 6"],
   ["eac3", "mp4", "-c:a eac3"],
   ["mp3", "mkv", "-c:a libmp3lame"],
+  ["mp3", "mov", "-c:a libmp3lame -ar 24000"],
   ["flac", "mkv", "-c:a flac -frame_size 1024"],
 ])("%s in %s is carried, and a hole in it is filled with silence", async (codec, extension, args) => {
   const result = await repackaged(await clip(`hole-${codec}.${extension}`, `${args} ${HOLE}`));
@@ -119,6 +120,28 @@ test("two bitrates of one sound are one track, and another sound is another", as
   const [hls, dash] = manifestsOf(result);
   expect(new Set(hls.match(/NAME="[^"]*"/g)).size).toBe(2);
   expect(dash.match(/<AdaptationSet[^>]*audio/g)).toHaveLength(2);
+});
+
+test("a silent spare track is left out, and tracks that play together are mixed", async () => {
+  const [video, tone] = [await clip("silent.mp4", "-an"), (source) => ["-f", "lavfi", "-t", "4", "-i", source]];
+  const both = (name, first) =>
+    made(name, [
+      ...["-i", video, ...tone(first), ...clickingAudio({ seconds: 4 }), "-map", "0", "-map", "1", "-map", "2"],
+      ...["-c:v", "copy", "-c:a", "aac", "-disposition:a", "default"],
+    ]);
+  for (const [name, first, code] of [
+    ["spare.mov", "anullsrc=cl=mono", "track-left-out"],
+    ["apart.mov", "sine=300,volume=0.3", "audio-arranged"],
+  ]) {
+    const bytes = readFileSync(await both(name, first));
+    // Tracks that are enabled play together unless they share an alternate group.
+    for (let at = bytes.indexOf("tkhd"); at > 0; at = bytes.indexOf("tkhd", at + 1)) bytes.writeUInt16BE(0, at + 38);
+    const path = join(scratch(), name);
+    writeFileSync(path, bytes);
+    const result = await repackaged(path);
+    expect([idsOf(result), result.warningCodes]).toEqual([["h264-90p", "audio-1-aac"], [code]]);
+    await expectClicks(result, "audio-1-aac", CLICKS);
+  }
 });
 
 test("an audio file's title and cover art are the package's", async () => {

@@ -5,6 +5,7 @@ import { box } from "../../../src/media/containers/boxes.ts";
 import { CAPTIONS, captionedClip } from "../../support/captions.ts";
 import { made } from "../../support/clips.ts";
 import { counting, frameNumbers, streamOf, topRung } from "../../support/decoded.ts";
+import { ffprobe } from "../../support/ffmpeg.ts";
 import { scratch } from "../../support/scratch.ts";
 import { clip, expectClicks, manifestsOf, pictures, repackaged, segmentSeconds, subtitlesOf } from "./repackaged.ts";
 
@@ -50,6 +51,14 @@ test.each([
   await expectClicks(result, result.renditions[1].id, [0.5, 1.5, 2.5, 3.5]);
 });
 
+test("Matroska keeps its pictures' times, though they begin later than ffmpeg looks", async () => {
+  const [video, audio] = [await clip("silent.mp4", "-an"), ["-f", "lavfi", "-i", "sine=d=13"]];
+  const late = await made("late.mkv", ["-itsoffset", "9", "-i", video, ...audio, "-c:v", "copy", "-c:a", "aac"]);
+  const { packets } = await ffprobe("-show_entries", "packet=pts", topRung(await repackaged(late)));
+  const times = packets.map(({ pts }) => pts).sort((a, b) => a - b);
+  expect(times.slice(2).map((time, index) => time - times[index + 1])).toEqual(Array(98).fill(3600));
+});
+
 test("frames that run on into the next PES packet stay whole", async () => {
   const source = await clip("plain.ts", "-an -crf 5 -vf noise=alls=20:allf=t");
   const bytes = readFileSync(source);
@@ -75,6 +84,15 @@ test("frames that run on into the next PES packet stay whole", async () => {
   for (const [index, packet] of moved.entries()) packet[3] |= index % 16;
   const spanning = saved("spanning.ts", Buffer.concat([...packets.slice(0, packets.indexOf(video[0])), ...moved]));
   expect(await pictures(topRung(await repackaged(spanning)))).toEqual(await pictures(source));
+});
+
+test("a second camera's track is no rung", async () => {
+  const inputs = [await clip("silent.mp4", "-an"), await clip("other.mp4", "-an -vf negate")].flatMap((path) => [
+    "-i",
+    path,
+  ]);
+  const result = await repackaged(await made("two.mp4", [...inputs, "-map", "0", "-map", "1", "-c", "copy"]));
+  expect(result).toMatchObject({ renditions: [{ id: "h264-90p" }], warningCodes: ["track-left-out"] });
 });
 
 test("four zero bytes may end a sample entry, as QuickTime writes it", async () => {

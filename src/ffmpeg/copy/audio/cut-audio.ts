@@ -12,6 +12,9 @@ import { silenceSeconds, writeSilence } from "./silence.ts";
 /** Less than this of missing or surplus sound at either end comes of how packets fall, and is not worth a word. */
 export const UNNOTICED_SECONDS = 0.1;
 
+/** A table that is full doubles, so it has room for some silence from the start. */
+const SPARE_PACKETS = 1024;
+
 export interface AudioTimeline {
   /** The time on the track's clock that becomes zero. */
   originSeconds: number;
@@ -42,7 +45,7 @@ async function cut(track: StoredTrack, timeline: AudioTimeline, context: CopyCon
   const timescale = track.format.timescale % sampleRate === 0 ? track.format.timescale : sampleRate;
   const scale = timescale / track.format.timescale;
   const zeroTicks = (originSeconds - track.shiftSeconds) * timescale;
-  const samples = new SampleTable().reserve(track.samples.count);
+  const samples = new SampleTable().reserve(track.samples.count + SPARE_PACKETS);
   const silent: number[] = [];
   const placed = placePackets(
     {

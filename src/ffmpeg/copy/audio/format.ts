@@ -1,6 +1,6 @@
 import { readAacConfiguration } from "../../../media/containers/aac.ts";
 import { type AudioDescription, describeAudioEntry } from "../../../media/containers/audio-entry.ts";
-import { box, readBoxes } from "../../../media/containers/boxes.ts";
+import { box, fullBox, readBoxes } from "../../../media/containers/boxes.ts";
 import { ByteReader, concat, malformed, uint, zeros } from "../../../media/containers/bytes.ts";
 import { atmosComplexityOf, readEac3Box } from "../../../media/containers/dolby-audio.ts";
 import { configuration, FIELD_BYTES, readSampleEntry, withEntryBox } from "../../../media/containers/entry-box.ts";
@@ -21,6 +21,7 @@ const LAYER_3 = 1;
 /** Gives the format as an init segment must have it, or nothing if the audio must be encoded. */
 export function carriedFormat(stored: TrackFormat): TrackFormat | undefined {
   const type = new ByteReader(stored.sampleEntry).skip(4).text(4);
+  if (type === ".mp3") return mp3Format(stored);
   const wanted = CONFIGURATIONS.get(type);
   if (!wanted) return undefined;
   const body = stored.sampleEntry.subarray(8);
@@ -37,10 +38,20 @@ export function carriedFormat(stored: TrackFormat): TrackFormat | undefined {
   if (!described || (described.codec === "aac" && readAacConfiguration(found.body).core.channelLayout === 0))
     return undefined;
   if (!extraBytes) return stored;
-  const { channels, sampleRate } = described;
+  return { ...stored, sampleEntry: box(type, isoFields(described), found.whole) };
+}
+
+function isoFields({ channels, sampleRate }: { channels: number; sampleRate: number }): Uint8Array {
   const rate = uint(4, sampleRate < 0x10000 ? sampleRate * 0x10000 : 0);
-  const fields = [body.subarray(0, 8), zeros(8), uint(2, channels), uint(2, 16), zeros(4), rate];
-  return { ...stored, sampleEntry: box(type, ...fields, found.whole) };
+  return concat([zeros(7), [1], zeros(8), uint(2, channels), uint(2, 16), zeros(4), rate]);
+}
+
+/** QuickTime has an entry of its own for MP3. In MP4 it takes the descriptors of ISO 14496-1 §7.2.6. */
+function mp3Format(stored: TrackFormat): TrackFormat {
+  const sampleRate = stored.timescale;
+  const decoder = [4, 13, sampleRate < 32000 ? 0x69 : 0x6b, 0x15, ...zeros(11)];
+  const esds = fullBox("esds", 0, 0, [3, 21, 0, 0, 0], decoder, [6, 1, 2]);
+  return { ...stored, sampleEntry: box("mp4a", isoFields({ channels: 2, sampleRate }), esds) };
 }
 
 /** Completes the format with what only the packets say. MP2 has the sample entry of MP3, and is not carried. */

@@ -64,7 +64,7 @@ export function applyEdits(track: StoredTrack, elst: Uint8Array, editing: Editin
   // The end is rounded to the movie's timescale, which must not show one more picture.
   const rounding = isVideo ? Math.min(samples.lastTicks / 2, format.timescale / editing.movieTimescale) : 0;
   const to = Math.max(from, samples.indexAt(endTicks - rounding));
-  if (from > 0 || to < samples.count) track.samples = samples.slice(from, to);
+  track.samples = samples.view(from, to);
   if (track.samples.count === 0) track.obstacle = unsupported(name, `its edit list hides all of its ${format.kind}`);
   const lost = samples.times.subarray(to, samples.count).filter((time) => time < endTicks - rounding).length;
   if (lost > 0) {

@@ -28,6 +28,11 @@ const VIDEO_ENTRIES = new Map(Object.entries({ h264: "avc3", hevc: "hev1", vp9: 
 const CARRIED_AUDIO = ["aac", "opus", "ac3", "eac3", "flac", "mp3"];
 /** These give the pictures in the order of decoding, with no times. */
 const UNTIMED_FORMATS = ["h264", "hevc", "obu", "av1", "avi", "asf"];
+/**
+ * Matroska has no decode times, and where ffmpeg guesses them wrongly it moves the pictures to fit. Only the pictures'
+ * own times are used, so any that ascend and come early enough will do.
+ */
+const EARLY_DECODE_TIMES = ["-bsf:v", "setts=pts=PTS:dts=max(PREV_OUTDTS+1\\,PTS-600/TB)"];
 /** MP4 hides what lies before time 0, so times are written this much later and taken back. */
 const HEADROOM_SECONDS = 3600;
 /** ffmpeg ends well after each of these messages. */
@@ -68,6 +73,7 @@ export async function remux(
     ...inputArgs(path),
     ...copied.flatMap(({ index }) => ["-map", `0:${index}`]),
     ...video.flatMap(({ codec }, position) => [`-tag:${position}`, VIDEO_ENTRIES.get(codec) ?? ""]),
+    ...(listing.format === "matroska" && video.some(({ codec }) => /264|hevc/.test(codec)) ? EARLY_DECODE_TIMES : []),
     // Pictures before the first keyframe are kept, so that we can say how many are lost.
     ...["-c", "copy", "-copyinkf", "-video_track_timescale", String(TS_TIMESCALE)],
   ];

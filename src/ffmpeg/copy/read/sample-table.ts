@@ -42,8 +42,20 @@ export class SampleTable {
     this.keyframes[this.count - 1] = other.keyframes[index] ?? 0;
   }
 
-  /** The samples from `from` up to `to`, less any that are shown before `earliestTicks`. */
-  slice(from: number, to: number, earliestTicks = -Infinity): SampleTable {
+  /** The samples from `from` up to `to`, in the same memory. */
+  view(from: number, to: number): SampleTable {
+    return Object.assign(new SampleTable(), {
+      count: to - from,
+      positions: this.positions.subarray(from, to),
+      sizes: this.sizes.subarray(from, to),
+      times: this.times.subarray(from, to),
+      keyframes: this.keyframes.subarray(from, to),
+      lastTicks: this.lastTicks,
+    });
+  }
+
+  /** A copy of the samples from `from` up to `to`, less any that are shown before `earliestTicks`. */
+  slice(from: number, to: number, earliestTicks: number): SampleTable {
     const part = new SampleTable().reserve(to - from);
     for (let index = from; index < to; index++) {
       if (this.timeOf(index) >= earliestTicks) part.addFrom(this, index, this.timeOf(index));
