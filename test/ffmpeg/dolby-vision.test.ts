@@ -3,6 +3,7 @@ import { dirname, join } from "node:path";
 import { afterEach, expect, test, vi } from "vitest";
 import { convert, saveStills } from "../../src/index.ts";
 import { uint } from "../../src/media/containers/bytes.ts";
+import { withEscapes } from "../../src/media/containers/headers/sei.ts";
 import { crc32 } from "../../src/media/containers/transport-packets.ts";
 import { made } from "../support/clips.ts";
 import { colours, expectColours, packaged, refusal, topRung } from "../support/decoded.ts";
@@ -81,10 +82,7 @@ function metadataUnit() {
     .join("")
     .match(/.{1,8}/g)
     .map((byte) => Number.parseInt(byte.padEnd(8, "0"), 2));
-  const unit = [0x7c, 1, 0x19];
-  for (const byte of [...body, ...uint(4, crc32(body)), 0x80])
-    unit.push(...(byte <= 3 && unit.at(-1) === 0 && unit.at(-2) === 0 ? [3, byte] : [byte]));
-  return Buffer.from([0, 0, 0, 1, ...unit]);
+  return Buffer.from([0, 0, 0, 1, 0x7c, 1, ...withEscapes([0x19, ...body, ...uint(4, crc32(body)), 0x80])]);
 }
 
 const COLOURS = [
@@ -97,7 +95,10 @@ async function profile5() {
   const planes = ["lum", "cb", "cr"].map((plane, at) => `${plane}='if(lt(X,W/2),${left[at]},${right[at]})'`).join(":");
   const encoder = ["-c:v", "libx265", "-color_range", "pc", "-x265-params", "aud=1:bframes=0:log-level=none"];
   const raw = readFileSync(
-    await made("ipt.hevc", [...lavfi(`color=s=160x96:d=0.2,format=yuv420p10le,geq=${planes}`), ...encoder]),
+    await made("ipt.hevc", [
+      ...lavfi(`color=s=160x96:d=0.2,format=yuv420p10le,geq=${planes},setparams=range=pc`),
+      ...encoder,
+    ]),
   );
   const delimiter = "\0\0\0\x01\x46\x01";
   const frames = raw.toString("latin1").split(delimiter).filter(Boolean);
@@ -116,7 +117,10 @@ async function profile5() {
 test("profile 5 has its true colours in a package, a conversion and a still", async () => {
   // Chromium brings a Vulkan driver that runs on the CPU. Where it is not found, the system's own is needed.
   const folders = [dirname(realpathSync(process.env.CHROMIUM_PATH ?? ".")), "/usr/lib/chromium"];
-  vi.stubEnv("VK_ICD_FILENAMES", folders.map((folder) => join(folder, "vk_swiftshader_icd.json")).find(existsSync));
+  vi.stubEnv(
+    "VK_ICD_FILENAMES",
+    process.env.VK_ICD_FILENAMES ?? folders.map((folder) => join(folder, "vk_swiftshader_icd.json")).find(existsSync),
+  );
   const [source, folder] = [await profile5(), scratch()];
   await convert(source, { output: join(folder, "a.mp4"), videoCodec: "h264" });
   await saveStills(source, { output: join(folder, "a.png") });

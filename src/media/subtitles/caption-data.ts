@@ -1,5 +1,6 @@
 import { concat, uint } from "../containers/bytes.ts";
 import { readSampleEntry } from "../containers/entry-box.ts";
+import { seiMessages, withEscapes, withoutEscapes } from "../containers/headers/sei.ts";
 import {
   AVC_UNIT,
   avcUnitType,
@@ -41,7 +42,7 @@ export function withoutCaptions(run: SampleRun): SampleRun {
   const { isHevc, lengthBytes } = syntax;
   const cleaned = (unit: Uint8Array): Uint8Array[] => {
     const isSei = isHevc ? hevcUnitType(unit) === HEVC_UNIT.prefixSei : avcUnitType(unit) === AVC_UNIT.sei;
-    const kept = isSei && hasMark(unit) ? otherMessages(unit, isHevc ? 2 : 1) : unit;
+    const kept = isSei && hasMark(unit) ? otherMessages(unit, isHevc) : unit;
     return kept ? [Uint8Array.from(uint(lengthBytes, kept.length)), kept] : [];
   };
   const samples = run.samples.map((sample) => ({
@@ -55,35 +56,10 @@ function hasMark(bytes: Uint8Array): boolean {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).includes(CAPTION_MARK);
 }
 
-/** H.264 §7.3.2.3: an SEI unit is a list of messages, each a type, a size and a payload, and then a stop bit. */
-function otherMessages(unit: Uint8Array, headerBytes: number): Uint8Array | undefined {
-  const body = withoutEscapes(unit.subarray(headerBytes));
-  const kept: Uint8Array[] = [];
-  let at = 0;
-  const number = (): number => {
-    let sum = 0;
-    for (; body[at] === 0xff; at++) sum += 0xff;
-    return sum + (body[at++] ?? 0);
-  };
-  while (at < body.length - 1) {
-    const [start, type, size] = [at, number(), number()];
-    at += size;
-    const message = body.subarray(start, at);
-    if (type !== REGISTERED_USER_DATA || !hasMark(message)) kept.push(message);
-  }
-  return kept.length > 0 ? concat([unit.subarray(0, headerBytes), withEscapes(concat([...kept, [0x80]]))]) : undefined;
-}
-
-/** H.264 §7.4.1: a 3 is put after two zeros wherever they could be taken for a start code. */
-function withoutEscapes(bytes: Uint8Array): Buffer {
-  return Buffer.from(Buffer.from(bytes).toString("latin1").replaceAll("\0\0\x03", "\0\0"), "latin1");
-}
-
-function withEscapes(bytes: Uint8Array): number[] {
-  const escaped: number[] = [];
-  for (const byte of bytes) {
-    if (byte <= 3 && escaped.at(-1) === 0 && escaped.at(-2) === 0) escaped.push(3);
-    escaped.push(byte);
-  }
-  return escaped;
+function otherMessages(unit: Uint8Array, isHevc: boolean): Uint8Array | undefined {
+  const others = [...seiMessages(unit, isHevc)].filter(
+    ({ type, whole }) => type !== REGISTERED_USER_DATA || !hasMark(whole),
+  );
+  if (others.length === 0) return undefined;
+  return concat([unit.subarray(0, isHevc ? 2 : 1), withEscapes(concat([...others.map(({ whole }) => whole), [0x80]]))]);
 }
