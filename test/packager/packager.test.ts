@@ -158,10 +158,3 @@ test("a track or run that does not fit is refused, and a package with a gap gets
   await expect(packager.finish(() => NO_EXTRAS)).rejects.toThrow("96p has 1 of 2 segments");
   expect(filesUnder(output).filter((path) => /\.(m3u8|mpd)$/.test(path))).toEqual([]);
 });
-
-test("a track that the scheme cannot encrypt is refused before a key is made", async () => {
-  const keys = scratch();
-  await using packager = await open(memory(), { encryption: "cbcs", keyFile: join(keys, "k"), keyUrl: "k" }, []);
-  await expect(packager.addTrack({ ...VIDEO, codec: "vp9" })).rejects.toThrow("Cannot encrypt VP9");
-  expect(filesUnder(keys)).toEqual([]);
-});

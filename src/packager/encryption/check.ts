@@ -15,13 +15,9 @@ import { readPssh } from "./pssh.ts";
 export interface EncryptionTarget {
   formats: readonly ("hls" | "dash")[];
   segmentType: "fmp4" | "ts";
-  codecs: readonly string[];
   /** Local folders whose files reach viewers. */
   publishedFolders: readonly string[];
 }
-
-const SAMPLE_CODECS = ["h264", "hevc", "aac"];
-const CODEC_NAMES: Record<string, string> = { vp9: "VP9", av1: "AV1", opus: "Opus" };
 
 const usageError = (message: Wording): ReelpackError => new ReelpackError("invalid-options", message);
 
@@ -67,13 +63,6 @@ function checkSegmentScheme({ keyId, licenseUrl, pssh }: EncryptionSettings, { f
 function checkSampleScheme(scheme: EncryptionScheme, settings: EncryptionSettings, target: EncryptionTarget): void {
   if (target.segmentType === "ts") {
     throw usageError(words`${scheme} needs fMP4 segments. Leave out --segment-type ts, or use --encryption aes-128.`);
-  }
-  const others = new Set(target.codecs.filter((codec) => !SAMPLE_CODECS.includes(codec)));
-  if (others.size > 0) {
-    const names = [...others].map((codec) => CODEC_NAMES[codec] ?? codec).join(" and ");
-    throw usageError(
-      words`Cannot encrypt ${names} with ${scheme}. Choose H.264, HEVC and AAC, or use --encryption aes-128 for HLS.`,
-    );
   }
   if (settings.keyRotation) throw usageError(words`--key-rotation works with AES-128 only: ${scheme} takes one key.`);
   readPssh(settings.pssh);

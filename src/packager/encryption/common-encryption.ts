@@ -118,7 +118,7 @@ function encryptionBoxes(entries: readonly Bytes[], hasSubsamples: boolean, offs
   if (sizes.some((size) => size > LONGEST_ENTRY_BYTES)) {
     throw new ReelpackError(
       "unsupported",
-      "Cannot encrypt frames of more than 40 slices. Have the encoder make fewer.",
+      "Cannot encrypt frames of more than 40 slices or tiles. Have the encoder make fewer.",
     );
   }
   const commonSize = sizes.every((size) => size === sizes[0]) ? (sizes[0] ?? 0) : 0;

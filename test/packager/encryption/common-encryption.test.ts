@@ -14,7 +14,16 @@ const iv = "b0b1b2b3b4b5b6b7b8b9babbbcbdbebf";
 
 // A fade makes encoders use weighted prediction, which lengthens slice headers.
 const FADING = [...PICTURE, "-vf", "fade=in:0:40"];
-const MAIN_ENCODES = { "H.264": [FADING, X264], HEVC: [FADING, x265()], AAC: [TONE, "-c:a", "aac"] };
+const WIDE = ["-f", "lavfi", "-i", "testsrc2=s=512x80:r=25:d=2,rotate=t/4", "-pix_fmt", "yuv420p", "-g", "25"];
+const AOM = ["-c:v", "libaom-av1", "-cpu-used", "8", "-keyint_min", "25"];
+const VP9 = ["-c:v", "libvpx-vp9", "-cpu-used", "5", "-keyint_min", "25"];
+const MAIN_ENCODES = {
+  "H.264": [FADING, X264],
+  HEVC: [FADING, x265()],
+  AV1: [FADING, "-c:v", "libsvtav1", "-preset", "10", "-g", "25", "-svtav1-params", "scd=0"],
+  VP9: [FADING, VP9, "-g", "25"],
+  AAC: [TONE, "-c:a", "aac"],
+};
 const ENCODES = {
   ...MAIN_ENCODES,
   "H.264 Baseline in several slices": [FADING, X264, "-profile:v", "baseline", "-slices", "3"],
@@ -22,6 +31,19 @@ const ENCODES = {
   "H.264 interlaced, with headers in band": [FADING, X264, "-x264-params", "interlaced=1:repeat-headers=1:aud=1"],
   "HEVC in slices, with weighted B-frames": [FADING, x265("slices=2:ctu=16:weightb=1:ref=5:pools=2:deblock=1,2")],
   "HEVC 10-bit in layers": [FADING, x265("temporal-layers=1:scaling-list=default:sao=0"), "-pix_fmt", "yuv420p10le"],
+  "AV1 in tiles and tile groups": [WIDE, AOM, "-tiles", "2x2", "-aq-mode", "1", "-aom-params", "num-tile-groups=2"],
+  "AV1 10-bit with film grain": [
+    FADING,
+    AOM,
+    "-g",
+    "25",
+    "-pix_fmt",
+    "yuv420p10le",
+    "-aom-params",
+    "film-grain-test=1",
+  ],
+  "VP9 in tiles, with segments": [WIDE, VP9, "-tile-columns", "1", "-aq-mode", "3", "-error-resilient", "1"],
+  "AC-3": [TONE, "-c:a", "ac3"],
 };
 
 const encryptorFor = (encryption, provided) =>
@@ -44,7 +66,9 @@ describe.each(["cenc", "cbcs"])("%s", (scheme) => {
     const kind = runs[0].format.kind[0];
     const [clear, encrypted] = [clearFile(runs), encryptedFile(await encryptorFor(scheme), runs)];
     const [before, after] = [await storedSamples(clear), await storedSamples(encrypted)];
-    expect(after.filter((sample, index) => sample !== before[index]).length).toBeGreaterThan(before.length * 0.8);
+    // An AV1 sample that only shows an earlier frame has a few bytes, and no picture to encrypt.
+    const pictures = before.filter((sample) => sample.length > 32);
+    expect(after.filter((sample, index) => sample !== before[index]).length).toBeGreaterThan(pictures.length * 0.8);
     const frames = await frameHashes(clear, kind);
     expect(frames).toHaveLength(before.length);
     expect(await frameHashes(await decrypted(encrypted, keyId, key), kind)).toEqual(frames);

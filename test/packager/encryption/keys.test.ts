@@ -103,7 +103,6 @@ test.each([
   [{ keyUrl, key, keyFile: "a.key" }, {}, /--key-file and --key each supply the key/],
   [{ keyUrl, keyFile: "{n}.key", keyRotation: 2 }, {}, /needs \{n\}/],
   [{ keyUrl, key, keyId: key }, {}, /belong to common encryption/],
-  [{ key, encryption: "cbcs" }, { codecs: ["h264", "vp9", "opus"] }, /Cannot encrypt VP9 and Opus with cbcs/],
   [{ key, encryption: "cbcs" }, { segmentType: "ts" }, /needs fMP4/],
   [{ key, encryption: "cenc", keyRotation: 2 }, {}, /AES-128 only/],
   [{ key, encryption: "cenc", pssh: "CAESEA==" }, {}, /not a whole PSSH box/],
