@@ -7,6 +7,12 @@ export const EXAMPLES: Record<string, string[]> = {
     "package videos -o s3://bucket/videos",
   ],
   repackage: ["repackage 1080.mp4 720.mp4 talk.fr.srt -o out", "repackage old/master.m3u8 -o s3://bucket/talk"],
+  update: [
+    "update talk --subtitle talk.es.srt --audio dub.wav:es",
+    "update s3://bucket/talk --old-key-file 1.key --key-file 2.key --key-url https://example.com/2.key",
+  ],
+  join: ["join intro lesson outro -o out"],
+  remove: ["remove talk", "remove s3://bucket/talk --yes"],
   live: [
     "live rtmp://127.0.0.1:1935/live -o out --port 8080 --low-latency --record",
     "live srt://0.0.0.0:9000 -o s3://bucket/show --window 15:00",

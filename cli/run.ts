@@ -10,6 +10,9 @@ import { printable } from "./printable.ts";
 export const COMMANDS: CommandTable = {
   package: ["package a video, or a folder of them, to HLS and DASH", () => import("./commands/package.ts")],
   repackage: ["package encoded renditions, or an HLS package, as they are", () => import("./commands/repackage.ts")],
+  update: ["change a package's tracks, poster or key where it is", () => import("./commands/update.ts")],
+  join: ["put packages one after another, with no encode", () => import("./commands/join.ts")],
+  remove: ["delete a package, and no other file", () => import("./commands/remove.ts")],
   live: ["package a live stream, and record it", () => import("./commands/live.ts")],
   plan: ["show what packaging would make, without encoding it", () => import("./commands/plan.ts")],
   probe: ["show the tracks of a media file", () => import("./commands/probe.ts")],

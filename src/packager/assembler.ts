@@ -15,7 +15,7 @@ import type {
   VideoRendition,
 } from "../media/presentation.ts";
 import { withoutCaptions } from "../media/subtitles/caption-data.ts";
-import { clearSegment, type Encryptor } from "./encryption/encryptor.ts";
+import { clearSegment, type SegmentEncryptor } from "./encryption/encryptor.ts";
 import { eventMessages } from "./manifests/emsg.ts";
 import type { Figures, PackagerSettings, TrackSpec } from "./types.ts";
 
@@ -32,11 +32,11 @@ export function periodOf(renditions: readonly (VideoRendition | AudioRendition)[
 /** Turns encoded samples into the files that players fetch, and names them. */
 export class Assembler {
   readonly #settings: SegmentSettings;
-  readonly #encryptor: Encryptor | undefined;
+  readonly #encryptor: SegmentEncryptor | undefined;
   readonly #revision: number;
   readonly #formats = new Map<string, TrackFormat>();
 
-  constructor(settings: SegmentSettings, encryptor: Encryptor | undefined, revision: number) {
+  constructor(settings: SegmentSettings, encryptor: SegmentEncryptor | undefined, revision: number) {
     this.#settings = settings;
     this.#encryptor = encryptor;
     this.#revision = revision;

@@ -30,7 +30,12 @@ export async function completePackage(
   encryption: { keys: readonly KnownKey[]; report?: PublishedPackage["encryption"] } | undefined,
   { settings, onWarning, base }: Options,
 ): Promise<PublishedPackage> {
-  const edition = storeEdition({ presentation, settings, keys: [...(encryption?.keys ?? [])] });
+  const { hasChosenPoster = ["string", "number"].includes(typeof settings.poster) } = settings;
+  const edition = storeEdition({
+    presentation,
+    settings: { ...settings, hasChosenPoster },
+    keys: [...(encryption?.keys ?? [])],
+  });
   const files = [...extraFiles, ...manifestsOf(presentation, settings)];
   const [earlier] = base ? [] : await publisher.earlier();
   for (const { path, bytes, lifetime } of files) if (lifetime === "immutable") await publisher.put(path, bytes);

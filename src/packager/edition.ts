@@ -15,6 +15,8 @@ export const settingsSchema = z.object({
   segmentDir,
   allowCache: z.boolean().optional(),
   iframePlaylists: z.boolean(),
+  /** The user asked for the poster, so it stays when the package is encrypted. */
+  hasChosenPoster: z.boolean().optional(),
   adaptationSet: z.array(z.array(z.string())).optional(),
 });
 

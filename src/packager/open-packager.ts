@@ -4,7 +4,7 @@ import type { SampleRun } from "../media/containers/track.ts";
 import type { AudioRendition, Presentation, TimelineEvent, VideoRendition } from "../media/presentation.ts";
 import { Assembler } from "./assembler.ts";
 import { completePackage, loadPackageKeys } from "./complete.ts";
-import type { Encryptor } from "./encryption/encryptor.ts";
+import type { Encryptor, SegmentEncryptor } from "./encryption/encryptor.ts";
 import type { MediaReader } from "./open/media-reader.ts";
 import { filesOf, type Track } from "./open/places.ts";
 import { PeriodWriter } from "./period-writer.ts";
@@ -27,7 +27,7 @@ export function withExtras(measured: Presentation, extras: Omit<Extras, "files">
   const { chapters, title, poster, laterPeriods = [], ...ofFirst } = extras;
   const [first, ...others] = measured.periods.map((period, index) => {
     const added = [ofFirst, ...laterPeriods][index];
-    return { ...period, ...added, events: added?.events ?? period.events };
+    return { ...period, ...added, events: period.events ?? added?.events };
   });
   return { ...measured, chapters, title, poster, periods: first ? [first, ...others] : measured.periods };
 }
@@ -36,29 +36,21 @@ export class OpenPackager implements Packager {
   readonly #publisher: Publisher;
   readonly #trackFiles: TrackFiles | undefined;
   readonly #options: PackagerOptions;
-  readonly #checkCodec: (codec: string) => Promise<void>;
   readonly #periods: PeriodWriter[] = [];
   #loadingKeys: Promise<Encryptor | undefined> | undefined;
-  #keyed: { encryptor: Encryptor | undefined } | undefined;
+  #keyed: { encryptor: SegmentEncryptor | undefined } | undefined;
   #hasRuns = false;
 
-  constructor(
-    publisher: Publisher,
-    trackFiles: TrackFiles | undefined,
-    options: PackagerOptions,
-    checkCodec: (codec: string) => Promise<void>,
-  ) {
+  constructor(publisher: Publisher, trackFiles: TrackFiles | undefined, options: PackagerOptions) {
     this.#trackFiles = trackFiles;
     this.#publisher = publisher;
     this.#options = options;
-    this.#checkCodec = checkCodec;
     if (options.keys || !encryptionScheme(options.settings)) this.#keyed = { encryptor: options.keys?.encryptor };
   }
 
   async addTrack(spec: TrackSpec): Promise<void> {
     if (this.#hasRuns) throw new Error(`The track ${spec.id} comes after the first run`);
     checkSingleFile(this.#options.settings, [spec]);
-    if (!this.#options.keys) await this.#checkCodec(spec.codec);
     if (!this.#keyed) {
       this.#loadingKeys ??= loadPackageKeys([this.#publisher], this.#options, spec.segmentCount);
       this.#keyed = { encryptor: await this.#loadingKeys };
@@ -77,7 +69,15 @@ export class OpenPackager implements Packager {
 
   addEvents(events: readonly TimelineEvent[], period?: number, offsetSeconds = 0): void {
     if (this.#hasRuns) throw new Error("The events come after the first run");
-    this.#period(period).setEvents(events, offsetSeconds);
+    const { settings, onWarning } = this.#options;
+    const carried = events.filter(({ kind }) => kind !== "id3" || settings.segmentType === "fmp4");
+    if (carried.length < events.length) {
+      onWarning(
+        "tag-lost",
+        "Timed ID3 tags are left out, because only fMP4 segments carry them. Leave out --segment-type ts to keep them.",
+      );
+    }
+    this.#period(period).setEvents(carried, offsetSeconds);
   }
 
   async addRun(trackId: string, run: SampleRun, period?: number): Promise<void> {
@@ -85,9 +85,14 @@ export class OpenPackager implements Packager {
     await this.#period(period).addRun(trackId, run);
   }
 
-  copyTrack({ id, period }: TrackSpec, from: VideoRendition | AudioRendition, media: MediaReader): Promise<void> {
+  copyTrack(
+    { id, period }: TrackSpec,
+    from: VideoRendition | AudioRendition,
+    media: MediaReader,
+    onSegment?: () => void,
+  ): Promise<void> {
     this.#hasRuns = true;
-    return this.#period(period).copy(id, from, media);
+    return this.#period(period).copy(id, from, media, onSegment);
   }
 
   addFile({ path, bytes, lifetime }: PackageFile): Promise<void> {
@@ -101,9 +106,7 @@ export class OpenPackager implements Packager {
   async finish(extrasOf: (measured: Presentation) => Extras | Promise<Extras>): Promise<PublishedPackage> {
     const measured = this.#describe();
     const { files, ...extras } = await extrasOf(measured);
-    const { keys } = this.#options;
-    const encryptor = this.#encryptor();
-    const encryption = keys ? { keys: keys.keys, report: encryptor?.report } : encryptor;
+    const encryption = this.#options.keys ?? (await this.#loadingKeys);
     return completePackage(this.#publisher, withExtras(measured, extras), files, encryption, this.#options);
   }
 
@@ -135,7 +138,7 @@ export class OpenPackager implements Packager {
     await this.#trackFiles?.[Symbol.asyncDispose]();
   }
 
-  #encryptor(): Encryptor | undefined {
+  #encryptor(): SegmentEncryptor | undefined {
     if (!this.#keyed) throw new Error("The package has no track yet");
     return this.#keyed.encryptor;
   }

@@ -10,8 +10,11 @@ import { openPublisher } from "./publish/publisher.ts";
 import { checkSingleFile, TrackFiles } from "./single-file/track-files.ts";
 import type { Packager, PackagerOptions, PackagerSettings, TrackSpec } from "./types.ts";
 
+export { copyPeriod, copySpec } from "./copy.ts";
 export { manifestNames } from "./edition.ts";
+export { drmSettingsOf, keysForJoin, keysForUpdate } from "./encryption/carried-keys.ts";
 export { readKeyInfo } from "./encryption/keys/key-info.ts";
+export { discardNewKeys } from "./encryption/keys/replacement.ts";
 export type { EncryptionReport } from "./encryption/report.ts";
 export { averageBitsPerSecond, peakBitsPerSecond } from "./manifests/bandwidth.ts";
 export { CHAPTER_TRACK } from "./manifests/chapters.ts";
@@ -19,7 +22,7 @@ export { THUMBNAIL_TRACK } from "./manifests/files.ts";
 export { joinablePeriods } from "./manifests/periods.ts";
 export { periodSeconds, presentationSeconds } from "./manifests/timing.ts";
 export { firstSeconds } from "./open/cues.ts";
-export type { OpeningKeys } from "./open/key-ring.ts";
+export { oldKeySource } from "./open/key-ring.ts";
 export { type OpenedPackage, openPackage } from "./open/open-package.ts";
 export { withExtras } from "./open-packager.ts";
 export type * from "./types.ts";
@@ -27,29 +30,30 @@ export type * from "./types.ts";
 /** Opens the output, and refuses one that is taken or cannot be written. Dispose of the packager to release it. */
 export async function openPackager(output: Output, options: PackagerOptions): Promise<Packager> {
   const { settings, keys } = options;
+  if (!keys) await checkOutput(output, settings);
   const publisher = await openPublisher(output, settings, options);
   try {
     // A job that makes its own keys is checked once it has loaded them.
     if (keys ? !keys.isUnchanged : !encryptionScheme(settings)) await checkReplacement(publisher, keys, options);
     const folder = settings.singleFile ? await tempFolder("reelpack-tracks-", options.tempFolder) : undefined;
     const trackFiles = folder && new TrackFiles(publisher, folder.path);
-    return new OpenPackager(publisher, trackFiles, options, (codec) => checkOutput(output, settings, [codec]));
+    return new OpenPackager(publisher, trackFiles, options);
   } catch (error) {
     await publisher[Symbol.asyncDispose]();
     throw error;
   }
 }
 
-/** Refuses, without writing anything, settings that cannot give a playable and protected package in these codecs. */
+/** Refuses, without writing anything, settings that cannot give a playable and protected package. */
 export async function checkOutput(
   output: Output,
   settings: PackagerSettings,
-  codecs: readonly string[],
+  _codecs?: readonly string[],
 ): Promise<void> {
   const { format: formats, segmentType } = settings;
   checkSingleFile(settings);
   const folders = publishedFolders(output, settings);
-  await checkEncryption(settings, { formats, segmentType, codecs, publishedFolders: folders });
+  await checkEncryption(settings, { formats, segmentType, publishedFolders: folders });
 }
 
 /** Refuses settings that do not fit these tracks. */

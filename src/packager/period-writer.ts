@@ -11,7 +11,7 @@ import {
   type VideoRendition,
 } from "../media/presentation.ts";
 import { type Assembler, periodOf } from "./assembler.ts";
-import type { Encryptor } from "./encryption/encryptor.ts";
+import type { SegmentEncryptor } from "./encryption/encryptor.ts";
 import type { MediaReader } from "./open/media-reader.ts";
 import type { Publisher } from "./publish/publisher.ts";
 import type { TrackFiles } from "./single-file/track-files.ts";
@@ -30,7 +30,7 @@ interface NewTrack {
 
 interface WriterParts {
   assembler: Assembler;
-  encryptor: Encryptor | undefined;
+  encryptor: SegmentEncryptor | undefined;
   publisher: Publisher;
   trackFiles: TrackFiles | undefined;
 }
@@ -59,7 +59,7 @@ export class PeriodWriter {
   }
 
   setEvents(events: readonly TimelineEvent[], offsetSeconds: number): void {
-    this.#events = events.length > 0 ? [...events] : undefined;
+    this.#events = [...events];
     const tags = events.filter((event) => event.kind === "id3");
     this.#metadata = tags.map((tag) => ({ ...tag, startSeconds: tag.startSeconds + offsetSeconds }));
   }
@@ -91,9 +91,9 @@ export class PeriodWriter {
     segments.set(index, measured);
   }
 
-  async copy(id: string, from: AnyRendition, media: MediaReader): Promise<void> {
+  async copy(id: string, from: AnyRendition, media: MediaReader, onSegment?: () => void): Promise<void> {
     if (from.initPath) {
-      for await (const run of media.readRuns(from)) await this.addRun(id, run);
+      for await (const run of media.readRuns(from)) await this.addRun(id, run).then(onSegment);
       return;
     }
     // MPEG-TS is encrypted whole, so it need not be taken apart.
@@ -104,6 +104,7 @@ export class PeriodWriter {
       await this.#parts.publisher.put(numbered(track.addressing.segmentPath, position), bytes);
       const { startTicks = 0, ticks = 0, keyframeBytes } = from.segments[position] ?? {};
       track.segments.set(position, { startTicks, ticks, keyframeBytes, bytes: bytes.length, checksum: crc32(bytes) });
+      onSegment?.();
     }
   }
 
@@ -119,8 +120,8 @@ export class PeriodWriter {
   }
 
   /** Every rung has the tags, since a player has any one of them. */
-  #carriesMetadata({ id, kind }: TrackSpec): boolean {
-    if (this.#metadata.length === 0 || !this.#newTrack(id).addressing.initPath) return false;
+  #carriesMetadata({ kind }: TrackSpec): boolean {
+    if (this.#metadata.length === 0) return false;
     return (
       kind === "video" || ![...this.#tracks.values()].some((track) => "width" in ("spec" in track ? track.spec : track))
     );

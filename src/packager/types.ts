@@ -14,7 +14,7 @@ import type {
   VideoDetails,
   VideoRendition,
 } from "../media/presentation.ts";
-import type { Encryptor } from "./encryption/encryptor.ts";
+import type { SegmentEncryptor } from "./encryption/encryptor.ts";
 import type { NewEncryption } from "./encryption/keys/replacement.ts";
 import type { EncryptionReport } from "./encryption/report.ts";
 import type { MediaReader } from "./open/media-reader.ts";
@@ -34,7 +34,12 @@ export interface Packager extends AsyncDisposable {
   /** Publishes one segment. Runs may come in any order, each once. Waits while uploads lag. */
   addRun(trackId: string, run: SampleRun, period?: number): Promise<void>;
   /** Fills a track with the segments of a stored rendition, under this package's keys. */
-  copyTrack(track: TrackSpec, from: VideoRendition | AudioRendition, media: MediaReader): Promise<void>;
+  copyTrack(
+    track: TrackSpec,
+    from: VideoRendition | AudioRendition,
+    media: MediaReader,
+    onSegment?: () => void,
+  ): Promise<void>;
   /** The top-level files of the package that is being replaced or added to. */
   earlierTop(): Promise<string[]>;
   /** Publishes a file that is not a segment, such as subtitles or a thumbnail sheet. */
@@ -56,11 +61,10 @@ export interface Packager extends AsyncDisposable {
 
 export type PackagerSettings = DestinationSettings &
   EncryptionSettings &
-  ManifestSettings & { format: ("hls" | "dash")[] };
+  ManifestSettings & { hasChosenPoster?: boolean };
 
 export interface PackagerOptions extends PublishContext {
   settings: PackagerSettings;
-  /** Receives warnings about the destination and its keys, which must not be published. */
   onWarning: Warn;
   /** A lasting local folder, in which to remember what cannot be read back from the destination. */
   stateFolder: string;
@@ -72,7 +76,8 @@ export interface PackagerOptions extends PublishContext {
 
 export interface PresetKeys extends NewEncryption {
   /** It is absent if no media is to be encrypted. */
-  encryptor?: Encryptor;
+  encryptor?: SegmentEncryptor;
+  report?: EncryptionReport;
   /** They are the keys that the package has already. */
   isUnchanged?: boolean;
 }

@@ -41,7 +41,7 @@ export function openOutput(
     ...job,
     signal,
     logger: settings.logger,
-    onWarning: context.warnPrivately,
+    onWarning: context.warn,
     stateFolder: stateFolder(context),
     tempFolder: context.work.tempFolder,
     manifests: manifestNames(settings),

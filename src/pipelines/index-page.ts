@@ -8,19 +8,19 @@ export const INDEX_PAGE = "index.html";
 /** The package's own player page. It may name where a key is served, but never holds one. */
 export async function indexPage(
   presentation: Presentation,
-  { settings: { format, hlsName, dashName }, warnPrivately }: PipelineContext,
+  { settings: { format, hlsName, dashName }, warn }: PipelineContext,
 ): Promise<PackageFile> {
   const { periods, title, poster, chapters } = presentation;
   const hasHls = format.includes("hls");
   const protection = renditionsOf(presentation).find((rendition) => rendition.protection)?.protection;
   const { keyUrl, licenseUrl } = (protection?.scheme !== "aes-128" && protection) || {};
   if (protection && protection.scheme !== "aes-128" && !keyUrl && !licenseUrl) {
-    warnPrivately(
+    warn(
       "player-without-key",
       `${INDEX_PAGE} cannot play this package, as it has no address for the key. Give --key-url or --license-url.`,
     );
   }
-  const html = await playerPage(title ?? (periods[0].video.length > 0 ? "Video" : "Audio"), {
+  const html = await playerPage(title, {
     hls: hasHls ? encodeURIComponent(hlsName) : undefined,
     dash: hasHls ? undefined : encodeURIComponent(dashName),
     poster,

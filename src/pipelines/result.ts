@@ -48,7 +48,7 @@ export async function finishPackage(
   context: PipelineContext,
 ): Promise<PackageResult> {
   const { addresses, presentation } = await publish(packager, extras, context);
-  return { ...addresses, ...analyse(presentation, facts, context), ...warningsOf(context) };
+  return { ...addresses, ...analyse(presentation, facts, context), ...listWarnings(context.warnings) };
 }
 
 export async function finishWithoutSource(
@@ -58,16 +58,12 @@ export async function finishWithoutSource(
 ): Promise<PublishedResult> {
   const { addresses, presentation } = await publish(packager, extras, context);
   const { durationSeconds, renditions } = publishedAnalysis(presentation);
-  return { ...addresses, durationSeconds, renditions, ...warningsOf(context) };
+  return { ...addresses, durationSeconds, renditions, ...listWarnings(context.warnings) };
 }
 
 export function analysisFile(presentation: Presentation): PackageFile {
   const bytes = Buffer.from(`${JSON.stringify(publishedAnalysis(presentation), null, 2)}\n`);
   return { path: ANALYSIS, bytes, lifetime: "mutable" };
-}
-
-function warningsOf({ warnings, privateWarnings }: PipelineContext): Warnings {
-  return listWarnings([...warnings, ...privateWarnings]);
 }
 
 /** Finishes the package with its analysis and its player, and reports the progress of the last uploads. */

@@ -62,3 +62,40 @@ export async function fetched(
   });
   return { ...source, bytes: readFileSync(source.path) };
 }
+
+/** A destination in memory. `files` holds its content, and `calls` lists each call as `[name, path]`. */
+export function memoryDestination(content = []) {
+  const [files, calls] = [new Map(content), []];
+  const destination = {
+    files,
+    calls,
+    address: (path) => `memory://package/${path}`,
+    async get(path) {
+      calls.push(["get", path]);
+      return files.get(path);
+    },
+    list() {
+      calls.push(["list"]);
+      return [...files].map(([path, { length }]) => ({ path, size: length }));
+    },
+    async put(path, bytes) {
+      calls.push(["put", path]);
+      files.set(path, Buffer.from(bytes));
+      destination.onChange?.();
+    },
+    async delete(path) {
+      calls.push(["delete", path]);
+      if (files.delete(path)) destination.onChange?.();
+    },
+  };
+  return destination;
+}
+
+/** Every state in which a kill could leave a memory destination while `work` runs. */
+export async function statesDuring(destination, work) {
+  const states = [];
+  destination.onChange = () => states.push(new Map(destination.files));
+  await work();
+  destination.onChange = undefined;
+  return states;
+}

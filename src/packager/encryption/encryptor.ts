@@ -19,14 +19,11 @@ import { type EncryptionReport, reportEncryption } from "./report.ts";
 import { SampleMethod } from "./sample-method.ts";
 
 /** Builds a package's segments, encrypted. The same run under the same keys always gives the same bytes. */
-export interface Encryptor {
+export interface SegmentEncryptor {
   /** A public hash of everything that decides the encrypted bytes. */
   fingerprint: string;
   /** 32 secret bytes, derived from the first key, for sealing cached chunks. */
-  sealingKey: Uint8Array;
-  scheme: Protection["scheme"];
-  keys: AddressedKey[];
-  report: EncryptionReport;
+  sealingKey: Uint8Array | undefined;
   /** Chooses the track's key, and refuses a track that has none. */
   addTrack(track: TrackSpec): void;
   protection(renditionId: string): Protection | undefined;
@@ -34,6 +31,13 @@ export interface Encryptor {
   segment(run: SampleRun, renditionId: string, segmentType: "fmp4" | "ts", prefix?: Uint8Array): SegmentBytes;
   /** AES-128 alone can take a segment that is assembled already. */
   whole?(bytes: Uint8Array, index: number): Uint8Array;
+}
+
+/** The encryptor of a job's own keys. */
+export interface Encryptor extends SegmentEncryptor {
+  scheme: Protection["scheme"];
+  keys: AddressedKey[];
+  report: EncryptionReport;
 }
 
 /** Loads the keys, making and saving those that are missing. `checkEncryption` comes first. */
@@ -105,7 +109,7 @@ function fingerprintOf(choices: unknown[], keys: readonly ContentKey[], { pssh }
   return hash.digest("hex");
 }
 
-type Method = Omit<Encryptor, "fingerprint" | "sealingKey" | "scheme" | "keys" | "report">;
+type Method = Omit<SegmentEncryptor, "fingerprint" | "sealingKey">;
 
 function listKeys(keys: readonly ContentKey[], segmentsPerKey: number): SegmentProtection {
   const keysByUrl = new Map<string, string>();

@@ -3,6 +3,7 @@ import { ReelpackError } from "../../core/errors.ts";
 import { hex } from "../../media/containers/bytes.ts";
 import { describeFormat, type FormatDescription } from "../../media/containers/sample-entry.ts";
 import type { TrackFormat } from "../../media/containers/track.ts";
+import { TS_TIMESCALE } from "../../media/containers/transport-packets.ts";
 import { asFraction } from "../../media/frame-rate.ts";
 import { tagged } from "../../media/hls/lines.ts";
 import { ivOf, type PlaylistFile, type PlaylistSegment } from "../../media/hls/media-playlist.ts";
@@ -15,8 +16,8 @@ import { audioCodecOf, inSeries, type Listing, type ManifestReader, videoCodecOf
 import { damaged, type Place, type Places } from "./places.ts";
 import { type Signalling, sampleProtection } from "./signalling.ts";
 
-/** Without an init segment the timescale is not known, so EXTINF's own precision stands in for it. */
-const MICROSECONDS = 1_000_000;
+const SAMPLE_RATES = [48_000, 44_100, 32_000, 22_050];
+const AAC_FRAME_TICKS = 1024;
 const PARALLEL_MEASUREMENTS = 16;
 
 interface Context {
@@ -115,7 +116,7 @@ async function addStream(period: Period, stream: Stream, listed: PlaylistSegment
   const isVideo = format ? format.kind === "video" : stream.type === "variant" && !isAudioAlone;
   const described = format && describeIfKnown(format);
   const codecs = described?.codecs ?? stream.codecs.find(isVideo ? videoCodecOf : audioCodecOf) ?? "";
-  const timescale = format?.timescale ?? MICROSECONDS;
+  const timescale = format?.timescale ?? fittingTimescale(listed, isVideo);
   const hls = { media: tagged(stream.playlist, "EXT-X-KEY"), master: tagged(context.top, "EXT-X-SESSION-KEY") };
   const rendition: Rendition = {
     id,
@@ -145,11 +146,19 @@ async function addStream(period: Period, stream: Stream, listed: PlaylistSegment
       ...labels,
       codec: audioCodecOf(codecs) ?? "aac",
       track: sibling?.track ?? new Set(period.audio.map(({ track }) => track)).size,
-      sampleRate: described?.sampleRate ?? 48_000,
+      sampleRate: described?.sampleRate ?? (SAMPLE_RATES.includes(timescale) ? timescale : 48_000),
       channels: described?.channels ?? (Number.parseInt(attributes.get("CHANNELS") ?? "", 10) || 2),
     });
   }
   context.places.set((isVideo ? period.video : period.audio).at(-1) ?? rendition, places);
+}
+
+/** No init segment states it, so it is a clock on which every duration is whole, or else EXTINF's microseconds. */
+function fittingTimescale(listed: readonly PlaylistSegment[], isVideo: boolean): number {
+  const step = isVideo ? 1 : AAC_FRAME_TICKS;
+  const fits = (rate: number): boolean =>
+    listed.every(({ seconds }) => Math.abs((Math.round((seconds * rate) / step) * step) / rate - seconds) < 6e-7);
+  return (isVideo ? [TS_TIMESCALE] : SAMPLE_RATES).find(fits) ?? 1_000_000;
 }
 
 /** Whoever reads the samples can say more clearly why a codec is of no use. */

@@ -13,7 +13,9 @@ import type { Place } from "./places.ts";
 /** Where the keys that open a package come from. */
 export type OpeningKeys = EncryptionSettings & { oldKeyFile?: string };
 
-const CPIX_NAME = /\.(xml|cpix)$/i;
+export function oldKeySource(path: string): EncryptionSettings {
+  return /\.(xml|cpix)$/i.test(path) ? { cpix: path } : { keyFile: path };
+}
 
 /** Finds the keys of a package among those that the user gave, and refuses a wrong one. It never makes or fetches a key. */
 export class KeyRing {
@@ -27,9 +29,7 @@ export class KeyRing {
 
   constructor(files: PackageFiles, known: readonly KnownKey[], given: OpeningKeys, signal: AbortSignal) {
     const { oldKeyFile, cpixPrivateKey } = given;
-    const old =
-      oldKeyFile && (CPIX_NAME.test(oldKeyFile) ? { cpix: oldKeyFile, cpixPrivateKey } : { keyFile: oldKeyFile });
-    this.#given = old ? { ...old, oldKeyFile } : given;
+    this.#given = oldKeyFile ? { ...oldKeySource(oldKeyFile), cpixPrivateKey, oldKeyFile } : given;
     this.#files = files;
     this.#known = known;
     this.#signal = signal;
@@ -53,8 +53,10 @@ export class KeyRing {
   }
 
   wrongKey(fault: Wording = "", cause?: unknown): ReelpackError {
-    const flag = this.#given.oldKeyFile ? words`--old-key-file` : "the key";
-    const message = words`The key does not open ${this.#files.address("")}${fault}. Check that ${flag} is the one that it was encrypted with.`;
+    const remedy = this.#given.oldKeyFile
+      ? words`Check --old-key-file.`
+      : words`Give the one that it has. To change the key, give that as --old-key-file.`;
+    const message = words`The key does not open ${this.#files.address("")}${fault}. ${remedy}`;
     return new ReelpackError("invalid-key", message, { cause });
   }
 

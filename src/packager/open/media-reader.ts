@@ -49,8 +49,7 @@ export class MediaReader {
 
   /** MPEG-TS has no init segment. */
   async readInit(rendition: Rendition): Promise<Init | undefined> {
-    const { init } = this.placesOf({ ...rendition, segments: [] });
-    const place = this.#listed.get(rendition)?.init ?? init;
+    const place = (this.#listed.get(rendition) ?? placesOf({ ...rendition, segments: [] })).init;
     const bytes = place && (await this.#read(place));
     return bytes && parsing(this.#files.address(place.path), () => readInit(bytes));
   }
@@ -64,6 +63,15 @@ export class MediaReader {
     const { scheme, keyId, iv } = protection;
     const key = await this.keys.withId(scheme, keyId);
     return this.keys.isChecked(keyIdAddress(keyId)) || derivedKeyId(key) === keyId || derivedIv(key) === iv;
+  }
+
+  /** Loads each key of segments that are encrypted whole, and tries those of which the record has no hash. */
+  async proveSegmentKeys(rendition: Rendition): Promise<void> {
+    if (rendition.protection?.scheme !== "aes-128") return;
+    for (const { url, firstSegment: from } of rendition.protection.keys) {
+      await this.keys.atUrl({ url });
+      if (!this.keys.isChecked(encodeAddress(url))) await this.readSegments(rendition, { from, to: from + 1 }).next();
+    }
   }
 
   async *readSegments(rendition: Rendition, { from = 0, to }: SegmentRange = {}): AsyncGenerator<ClearSegment> {

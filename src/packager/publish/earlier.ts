@@ -4,11 +4,11 @@ import { type Labels, type Presentation, renditionsOf } from "../../media/presen
 import type { Store } from "../../storage/backend.ts";
 import { RECORD_PATH, type RecordedPackage } from "../../storage/record.ts";
 import { filesInStore, type PackageFiles } from "../../storage/records/package-files.ts";
+import { removeFiles } from "../../storage/records/record-store.ts";
 import { readKeyNote } from "../encryption/keys/key-note.ts";
 import type { KnownKey } from "../encryption/keys/known-keys.ts";
 import type { ListedEdition } from "../open/from-manifests.ts";
 import { editionAt } from "../open/open-package.ts";
-import { removeFiles } from "./publish-target.ts";
 
 /** The package that a run finds at one of its destinations. */
 export interface EarlierPackage {

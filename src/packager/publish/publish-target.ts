@@ -1,4 +1,3 @@
-import { forEachLimited } from "../../core/concurrency/pool.ts";
 import { messageOf, ReelpackError, throwIfAborted } from "../../core/errors.ts";
 import type { Warn } from "../../core/warnings.ts";
 import type { Store } from "../../storage/backend.ts";
@@ -11,14 +10,13 @@ import {
   RECORD_PATH,
   recordedPaths,
 } from "../../storage/record.ts";
-import { RECORD_DETAILS, type RecordStore } from "../../storage/records/record-store.ts";
+import { RECORD_DETAILS, type RecordStore, removeFiles } from "../../storage/records/record-store.ts";
 import type { LocalFile } from "../../storage/requests/local-file.ts";
 import type { DestinationState } from "./destination-state.ts";
 import { nextRecord, type Publication } from "./next-record.ts";
 import { RunMarker } from "./run-marker.ts";
 import { holdsContent, holdsFile, md5OfFile } from "./stored-content.ts";
 
-const PARALLEL_DELETES = 16;
 const ROLL_BACK_TIMEOUT_MS = 30_000;
 
 interface TargetContext {
@@ -154,24 +152,5 @@ export class PublishTarget {
       return Promise.reject(new ReelpackError("output-exists", message));
     }
     return this.#marker.claim(paths.map(claimFor));
-  }
-}
-
-/** Takes each path out of the set once its file is gone, and stops at the first failure. */
-export async function removeFiles(
-  store: Store,
-  paths: Set<string>,
-  signal: AbortSignal,
-): Promise<{ error: unknown } | undefined> {
-  try {
-    await forEachLimited([...paths], PARALLEL_DELETES, async (path) => {
-      throwIfAborted(signal);
-      if (!store.delete) throw new Error("It has no way to remove files.");
-      await store.delete(path, { signal });
-      paths.delete(path);
-    });
-    return undefined;
-  } catch (error) {
-    return { error };
   }
 }

@@ -20,6 +20,8 @@ import { PublishTarget } from "./publish-target.ts";
 import { UploadQueue } from "./upload-queue.ts";
 
 const DEFAULT_CONCURRENCY = 16;
+/** A network needs many requests under way. A disk does not, and segments that wait outlive the young generation. */
+const HELD_BYTES = { disk: 4 * 1024 * 1024, network: 32 * 1024 * 1024 };
 /** About what the upload of a local file holds in memory. It bounds how many run at once. */
 const FILE_UPLOAD_BYTES = 16 * 1024 * 1024;
 
@@ -82,14 +84,18 @@ export async function openPublisher(
   context: PublishContext,
 ): Promise<Publisher> {
   throwIfAborted(context.signal);
-  publishedFolders(output, settings);
+  const isLocal = publishedFolders(output, settings).length > Number(Boolean(settings.localCopy));
   const closing = new AbortController();
   const signal = AbortSignal.any([context.signal, closing.signal]);
   // Each upload under way listens, and Node warns past ten.
   setMaxListeners(0, signal);
   const { logger, onWarning = warnTo(logger), input, stateFolder } = context;
   const isUpdate = context.base !== undefined;
-  const queue = new UploadQueue(settings.uploadConcurrency ?? DEFAULT_CONCURRENCY, context.onUpload);
+  const queue = new UploadQueue(
+    settings.uploadConcurrency ?? DEFAULT_CONCURRENCY,
+    isLocal ? HELD_BYTES.disk : HELD_BYTES.network,
+    context.onUpload,
+  );
   const main = await openStore(output, settings, { signal, logger });
   const stores = [main];
   const targets: PublishTarget[] = [];

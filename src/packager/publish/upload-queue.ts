@@ -1,20 +1,20 @@
 import PQueue from "p-queue";
 import type { Transfer } from "../../core/progress.ts";
 
-const MAX_HELD_BYTES = 32 * 1024 * 1024;
-
 /** Runs uploads side by side, and makes the producer wait while too many bytes are held. Stops at the first failure. */
 export class UploadQueue {
   readonly #pool: PQueue;
   readonly #listeners: (() => void)[] = [];
   readonly #onUpload: ((transfer: Transfer) => void) | undefined;
+  readonly #maxHeldBytes: number;
   #unfinished = 0;
   #heldBytes = 0;
   #offeredBytes = 0;
   #sentBytes = 0;
   #failure: { error: unknown } | undefined;
 
-  constructor(concurrency: number, onUpload?: (transfer: Transfer) => void) {
+  constructor(concurrency: number, maxHeldBytes: number, onUpload?: (transfer: Transfer) => void) {
+    this.#maxHeldBytes = maxHeldBytes;
     this.#onUpload = onUpload;
     this.#pool = new PQueue({ concurrency });
   }
@@ -30,7 +30,7 @@ export class UploadQueue {
    */
   async add(size: number, upload: () => Promise<void>, held = size): Promise<void> {
     this.#offeredBytes += size;
-    while (!this.#failure && this.#heldBytes > 0 && this.#heldBytes + held > MAX_HELD_BYTES) await this.#change();
+    while (!this.#failure && this.#heldBytes > 0 && this.#heldBytes + held > this.#maxHeldBytes) await this.#change();
     if (this.#failure) throw this.#failure.error;
     this.#heldBytes += held;
     this.#unfinished++;

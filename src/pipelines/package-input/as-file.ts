@@ -9,11 +9,12 @@ import { findFfmpeg } from "../../ffmpeg/find.ts";
 import { fileAddress, inputArgs } from "../../ffmpeg/input.ts";
 import { runFfmpeg } from "../../ffmpeg/run.ts";
 import { clipChapters } from "../../media/chapters.ts";
-import type { Chapter, Labels } from "../../media/presentation.ts";
+import type { Labels } from "../../media/presentation.ts";
 import { webVtt } from "../../media/subtitles/webvtt.ts";
 import type { OpenedPackage } from "../../packager/packager.ts";
 import type { Source } from "../../storage/sources/source.ts";
 import { threeLetterCode } from "../../tools/convert/language-code.ts";
+import { metadataFile } from "../../tools/convert/tags.ts";
 import { type SaveContext, type SavedPeriod, type SavedTrack, saveTracks } from "./save-tracks.ts";
 
 const DISPOSITIONS: Record<TrackRole, string> = {
@@ -92,7 +93,7 @@ async function copyPeriod(opened: OpenedPackage, copy: PeriodCopy, context: Save
   }
   const { chapters = [], title } = opened.presentation;
   const tags = join(folder, `${randomUUID()}.txt`);
-  await writing(tags, writeFile(tags, asMetadata(title, clipChapters(chapters, startSeconds, durationSeconds))));
+  await writing(tags, writeFile(tags, metadataFile({ title }, clipChapters(chapters, startSeconds, durationSeconds))));
   const tagsInput = String(inputs.push(["-f", "ffmetadata", "-i", fileAddress(tags)]) - 1);
 
   await runFfmpeg({ ffmpeg: await findFfmpeg(context.ffmpeg), signal, logger }, [
@@ -109,14 +110,4 @@ function labelArgs(stream: string, { name, language, isDefault, role }: Labels):
   const disposition = [isDefault && "default", role && DISPOSITIONS[role]].filter(Boolean).join("+");
   const tags = [`language=${threeLetterCode(languageTag(language) ?? "und")}`, `title=${name}`, `handler_name=${name}`];
   return [...tags.flatMap((tag) => [`-metadata:s:${stream}`, tag]), `-disposition:${stream}`, disposition || "0"];
-}
-
-/** ffmpeg's own format for tags and chapters. */
-function asMetadata(title: string | undefined, chapters: readonly Chapter[]): string {
-  const titleLine = (text: string): string => `title=${text.replace(/[=;#\\\n]/g, "\\$&")}`;
-  const sections = chapters.flatMap(({ startSeconds, endSeconds, title: name }) => [
-    ...["[CHAPTER]", "TIMEBASE=1/1000", `START=${Math.round(startSeconds * 1000)}`],
-    ...[`END=${Math.round(endSeconds * 1000)}`, titleLine(name)],
-  ]);
-  return [";FFMETADATA1", ...(title ? [titleLine(title)] : []), ...sections, ""].join("\n");
 }

@@ -1,5 +1,6 @@
 import type { DestinationSettings, Output } from "../../core/options/destination.ts";
 import type { Logger } from "../../core/progress.ts";
+import type { Store } from "../backend.ts";
 import { folderBackend } from "../folder/backend.ts";
 import { openStore, publishedFolders } from "../output.ts";
 import { openRecords } from "./local-record-store.ts";
@@ -20,7 +21,7 @@ export async function findCurrentPackage(
   context: { fingerprint: string; read?: string; stateFolder: string; signal: AbortSignal; logger?: Logger },
 ): Promise<CurrentPackage | undefined> {
   const { fingerprint, read, stateFolder, signal, logger } = context;
-  const store = await openStore(output, settings, { signal, logger });
+  const store = await openForReading(output, settings, { signal, logger });
   try {
     const records = await openRecords(store, stateFolder, signal);
     const { current, unfinished } = (await records.read(signal)) ?? {};
@@ -45,13 +46,17 @@ export async function inputAt(
   settings: DestinationSettings,
   { stateFolder, signal }: { stateFolder: string; signal: AbortSignal },
 ): Promise<{ input?: string; video?: string } | undefined> {
-  const [folder] = publishedFolders(output, {});
-  // A folder is read without its lock, which another job may hold.
-  const store = folder ? folderBackend(folder) : await openStore(output, settings, { signal });
+  const store = await openForReading(output, settings, { signal });
   try {
     const { current, unfinished } = (await (await openRecords(store, stateFolder, signal)).read(signal)) ?? {};
     return current ? { input: current.input, video: current.video } : unfinished && { input: unfinished.input };
   } finally {
     await store.close?.();
   }
+}
+
+/** A folder is read without its lock, which another job may hold. */
+async function openForReading(...[output, settings, context]: Parameters<typeof openStore>): Promise<Store> {
+  const [folder] = publishedFolders(output, {});
+  return folder ? folderBackend(folder) : openStore(output, settings, context);
 }

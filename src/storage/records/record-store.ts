@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
+import { forEachLimited } from "../../core/concurrency/pool.ts";
 import type { StoredFile } from "../../core/destination.ts";
-import { ReelpackError } from "../../core/errors.ts";
+import { ReelpackError, throwIfAborted } from "../../core/errors.ts";
 import type { Store } from "../backend.ts";
 import { encodeRecord, type PackageRecord, RECORD_PATH, recordedPaths, tryDecodeRecord } from "../record.ts";
 
@@ -14,6 +15,8 @@ export interface RecordStore {
   list(signal: AbortSignal): AsyncIterable<StoredFile> | Iterable<StoredFile>;
   noteSent?(path: string, content: Uint8Array | { size: number; md5: string }): Promise<void>;
 }
+
+const PARALLEL_DELETES = 16;
 
 export const RECORD_DETAILS = { contentType: "application/json", cacheControl: "no-store" };
 
@@ -45,4 +48,23 @@ export function recordsAtDestination(store: Store): RecordStore | undefined {
       return store.put(RECORD_PATH, bytes, { ...RECORD_DETAILS, signal });
     },
   };
+}
+
+/** Takes each path out of the set once its file is gone, and stops at the first failure. */
+export async function removeFiles(
+  store: Store,
+  paths: Set<string>,
+  signal: AbortSignal,
+): Promise<{ error: unknown } | undefined> {
+  try {
+    await forEachLimited([...paths], PARALLEL_DELETES, async (path) => {
+      throwIfAborted(signal);
+      if (!store.delete) throw new Error("It has no way to remove files.");
+      await store.delete(path, { signal });
+      paths.delete(path);
+    });
+    return undefined;
+  } catch (error) {
+    return { error };
+  }
 }

@@ -34,7 +34,7 @@ export function keyAddresses(protection: Protection | undefined, isOnlyKey = fal
 }
 
 /** The keys that a presentation names, in the order in which they first appear. */
-export function keysNamedIn(presentation: Presentation): KnownKey[] {
+export function keysNamedIn(presentation: Pick<Presentation, "periods">): KnownKey[] {
   const distinct = (isOnlyKey: boolean): KnownKey[] => {
     const all = renditionsOf(presentation).flatMap(({ protection }) => keyAddresses(protection, isOnlyKey));
     return [...new Map(all.map((addresses) => [addresses.at(-1), { addresses }])).values()];

@@ -2,19 +2,22 @@ import { rm } from "node:fs/promises";
 import { ReelpackError } from "../../../core/errors.ts";
 import { type Wording, words } from "../../../core/message.ts";
 import { type Protection, renditionsOf } from "../../../media/presentation.ts";
+import { encodeAddress } from "../../manifests/addresses.ts";
 import { KeyRing } from "../../open/key-ring.ts";
 import { MediaReader } from "../../open/media-reader.ts";
 import type { EarlierPackage } from "../../publish/earlier.ts";
 import type { Publisher } from "../../publish/publisher.ts";
 import type { PackagerOptions } from "../../types.ts";
 import type { ContentKey } from "./keys.ts";
-import { type KnownKey, keyAddresses, schemesOf } from "./known-keys.ts";
+import { type KnownKey, keyAddresses, keyIdAddress, schemesOf } from "./known-keys.ts";
 
 /** How the new package is encrypted. A key that is only carried over, as in a join, has no bytes. */
 export interface NewEncryption {
   scheme: Protection["scheme"] | undefined;
   keys: readonly (KnownKey & Partial<ContentKey>)[];
 }
+
+const isKeyId = (address: string): boolean => address.startsWith(keyIdAddress(""));
 
 type Key = NewEncryption["keys"][number];
 
@@ -25,7 +28,7 @@ type Key = NewEncryption["keys"][number];
 export async function checkReplacement(
   publisher: Publisher,
   next: NewEncryption | undefined,
-  { onWarning, signal }: Pick<PackagerOptions, "onWarning" | "signal">,
+  { onWarning, signal, base, settings }: Pick<PackagerOptions, "onWarning" | "signal" | "base" | "settings">,
 ): Promise<void> {
   const keys = next?.keys ?? [];
   try {
@@ -41,7 +44,18 @@ export async function checkReplacement(
           onWarning("key-changed", `${earlier.name} cannot be read back, and may have been encrypted.`);
         continue;
       }
-      const verdicts = await compareKeys(earlier, keys, signal);
+      // An update names both keys, so it is no slip, and a licence server tells keys apart by their ids.
+      const licence = base && settings.licenseUrl && encodeAddress(settings.licenseUrl);
+      const compared = keys.map((key) => ({
+        ...key,
+        addresses: key.addresses.filter((address) => address !== licence),
+      }));
+      const verdicts = await compareKeys(earlier, compared, signal);
+      const [lost] = earlier.keys?.[0]?.addresses ?? [];
+      // A key that is made at random gets a new id, which is no address that the user chose.
+      if (!base && lost && keys.some(({ isNew, id, addresses }) => isNew && !id && addresses.every(isKeyId))) {
+        verdicts.push({ address: lost, isSame: false });
+      }
       const taken = verdicts.find(({ isSame }) => isSame === false)?.address;
       if (taken !== undefined) {
         const cause = keys.some(({ isNew }) => isNew) ? ", and the key file does not exist" : "";
@@ -58,7 +72,7 @@ export async function checkReplacement(
       );
       const keepsKeys =
         !hadClearPart && earlier.keys?.length && verdicts.filter(({ isSame }) => isSame).length >= earlier.keys.length;
-      if (keepsKeys && before.every((scheme) => !scheme || scheme === next?.scheme)) continue;
+      if (!base && keepsKeys && before.every((scheme) => !scheme || scheme === next?.scheme)) continue;
       if (earlier.stays)
         throw refuse("has other manifests, whose media would keep the old encryption. Package it again");
       if (!(await earlier.canDelete())) {
@@ -83,13 +97,7 @@ async function compareKeys(earlier: EarlierPackage, keys: readonly Key[], signal
   const verdicts: { address: string; isSame: boolean | undefined }[] = [];
   for (const key of keys) {
     const address = key.addresses.find((each) => earlierAt.has(each));
-    if (address === undefined) {
-      // A key made at random has a new id, which is no address that the user chose.
-      const [first] = earlierAt.keys();
-      if (first && key.isNew && !key.id && key.addresses.length === 1 && !key.url)
-        verdicts.push({ address: first, isSame: false });
-      continue;
-    }
+    if (address === undefined) continue;
     const { check } = earlierAt.get(address) ?? {};
     const isSame =
       check && key.check ? check === key.check : !key.isNew && (await opens(earlier, key, address, signal));
