@@ -95,27 +95,28 @@ test("the menus name a wide film's rungs and its length rightly, and are worked 
 test("the banner comes when playback stops, and goes when it recovers or is retried", async () => {
   await wide;
   const page = await openPage(browser, `${host.url}wide/index.html`);
+  page.setDefaultTimeout(40_000);
   const banner = page.locator(".fault:not(:empty)");
   const retry = page.getByRole("button", { name: "Retry" });
-  let missing = /\.m3u8$/;
-  await page.route("**/*", (route) =>
-    missing?.test(route.request().url()) ? route.fulfill({ status: 404 }) : route.continue(),
-  );
+  let [cutOff, missing] = [/-[3-9]\.m4s$/, /-[5-9]\.m4s$/];
+  await page.route("**/*.m4s", (route) => {
+    const url = route.request().url();
+    return cutOff?.test(url) ? route.abort() : missing?.test(url) ? route.fulfill({ status: 404 }) : route.continue();
+  });
   await page.reload();
-  await retry.waitFor();
-  missing = /-[3-9]\.m4s$/;
-  await retry.click();
-  await playedPast(page, 1);
-
+  await page.locator("video").evaluate((video) => void video.play());
   await banner.waitFor();
-  expect(await page.locator("video").evaluate((video) => video.currentTime)).toBeGreaterThan(1.5);
-  await page.locator("video").evaluate((video) => Object.assign(video, { currentTime: 0 }) && null);
+  cutOff = undefined;
   await banner.waitFor({ state: "detached" });
 
   await retry.waitFor();
+  const stoppedAt = await page.locator("video").evaluate((video) => video.currentTime);
+  expect(stoppedAt).toBeGreaterThan(3.5);
   missing = undefined;
   await retry.click();
-  await playedPast(page, 2.5);
+  await playedPast(page, 0.1);
+  expect(await page.locator("video").evaluate((video) => video.currentTime)).toBeGreaterThan(stoppedAt - 0.1);
+  await playedPast(page, 4.5);
 });
 
 test.each([

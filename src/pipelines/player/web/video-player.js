@@ -7,6 +7,7 @@ import { absolute, Category, Code, make, RequestType, Severity, shaka } from "./
 
 /** Shaka tries some failures again by itself, and gets this long before the viewer is told. */
 const GRACE_MS = 3000;
+const RETRY_SECONDS = 2;
 const KEY_ADVICE = "Its owner must serve the right key at the address that was given as --key-url or --license-url.";
 
 /**
@@ -26,7 +27,7 @@ export class VideoPlayer extends EventTarget {
   #source;
   #isEncrypted = false;
   #isClosed = false;
-  /** @type {Fault | undefined} The last failure since media last arrived. */
+  /** @type {Fault | undefined} The last failure, which explains a later stop: Shaka gives up while the buffer still plays. */
   #fault;
   #isFaultShown = false;
 
@@ -49,6 +50,7 @@ export class VideoPlayer extends EventTarget {
       const abr = { useNetworkInformation: false, defaultBandwidthEstimate: 1 };
       this.engine.configure({ manifest: { retryParameters }, streaming: { retryParameters }, abr });
     }
+    this.#retryLostConnections();
     useClearKey(this.engine, source);
     this.#watch();
     this.loaded = this.#load();
@@ -117,6 +119,17 @@ export class VideoPlayer extends EventTarget {
     return true;
   }
 
+  /** Shaka gives up on a finished package after a few seconds without a network. */
+  #retryLostConnections() {
+    const { failureCallback: retryLive } = this.engine.getConfiguration().streaming;
+    /** @param {Fault} fault */
+    const failureCallback = (fault) => {
+      if (this.engine.isDynamic()) retryLive(fault);
+      else if ([Code.HTTP_ERROR, Code.TIMEOUT].includes(fault.code)) this.engine.retryStreaming(RETRY_SECONDS);
+    };
+    this.engine.configure({ streaming: { failureCallback } });
+  }
+
   #watch() {
     const { engine, video } = this;
     engine.addEventListener("trackschanged", () => {
@@ -129,16 +142,23 @@ export class VideoPlayer extends EventTarget {
       this.#isEncrypted = /^#EXT-X-KEY:(?!METHOD=NONE)|<ContentProtection/m.test(shaka.util.StringUtils.fromUTF8(data));
     });
 
+    /** @type {ReturnType<typeof setTimeout> | undefined} */
+    let grace;
     // A failure matters to the viewer only once it has stopped playback.
     const reportIfStopped = () => {
       const isStopped = video.error || (video.readyState < video.HAVE_FUTURE_DATA && !video.ended);
       if (this.#fault && isStopped) this.#report(this.#fault);
     };
-    const reportSoon = () => setTimeout(reportIfStopped, GRACE_MS);
+    const reportSoon = () => {
+      grace ??= setTimeout(() => {
+        grace = undefined;
+        reportIfStopped();
+      }, GRACE_MS);
+    };
     /** @param {Fault} fault */
     const note = (fault) => {
       this.#fault = fault;
-      if (fault.severity === Severity.RECOVERABLE || engine.isLive()) reportSoon();
+      if (fault.severity === Severity.RECOVERABLE || fault.category === Category.NETWORK) reportSoon();
       else reportIfStopped();
     };
     engine.addEventListener("error", (event) => note(Reflect.get(event, "detail")));
@@ -152,7 +172,9 @@ export class VideoPlayer extends EventTarget {
     video.addEventListener("waiting", reportSoon);
     for (const name of ["canplay", "playing"]) {
       video.addEventListener(name, () => {
-        this.#fault = undefined;
+        clearTimeout(grace);
+        grace = undefined;
+        if (this.#fault?.category === Category.DRM) this.#fault = undefined;
         if (this.#isFaultShown) this.showMessage("");
       });
     }
