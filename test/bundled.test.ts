@@ -2,7 +2,7 @@ import { copyFileSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { VERSION } from "../src/core/version.ts";
-import { succeed } from "./release/using.ts";
+import { example, succeed } from "./release/using.ts";
 import { ROOT, runtimePath } from "./support/cli.ts";
 import { userFolder } from "./support/docs.ts";
 import { scratch } from "./support/scratch.ts";
@@ -25,7 +25,12 @@ const ESBUILD = [join(ROOT, "node_modules", ".bin", "esbuild"), "--bundle", "--p
 
 test.each([
   ["esbuild, as CommonJS", ESBUILD, "bundle.cjs", process.execPath],
-  ["esbuild, as a module", [...ESBUILD, "--format=esm"], "bundle.mjs", process.execPath],
+  [
+    "esbuild, as the docs say",
+    [ESBUILD[0], ...example("bundle").match(/--(?!outfile)\S+/g)],
+    "bundle.mjs",
+    process.execPath,
+  ],
   ["bun build", [runtimePath("bun"), "build", "--target=bun"], "bundle.mjs", runtimePath("bun")],
 ])("an app that is bundled by %s runs with no other file", async (_, bundler, file, runtime) => {
   const { folder } = await userFolder();

@@ -60,7 +60,12 @@ const tracks = {
 };
 
 function change() {
-  return { requestBody: { required: true, content: { "application/json": { schema: jsonSchema(changeSchema) } } } };
+  const files = { type: "object", properties: { subtitle: tracks, audio: tracks, poster: binary } };
+  const content = {
+    "application/json": { schema: jsonSchema(changeSchema) },
+    "multipart/form-data": { schema: files },
+  };
+  return { requestBody: { required: true, content } };
 }
 
 function linkRequest() {
@@ -119,7 +124,12 @@ export function openApiDocument(base: string, hasToken: boolean): object {
     "/jobs/{id}": {
       parameters: [id],
       get: operation("getJob", "Get a job", { 200: job("the job") }),
-      patch: operation("updateJob", "Change a job", { 200: job("changed") }, change()),
+      patch: operation(
+        "updateJob",
+        "Change a job's fields, or add tracks or a poster",
+        { 200: job("changed") },
+        change(),
+      ),
       delete: operation("deleteJob", "Cancel a job, or delete one that has ended. The keys of a published copy stay", {
         200: job("cancelled"),
         204: { description: "deleted" },

@@ -1,5 +1,6 @@
 import { setMaxListeners } from "node:events";
 import { readdir, stat } from "node:fs/promises";
+import PQueue from "p-queue";
 import { messageOf } from "../core/errors.ts";
 import { removeFolder } from "../core/files/folders.ts";
 import { Signer } from "./access/signing.ts";
@@ -29,6 +30,8 @@ export class Service implements JobContext {
   readonly scheduler: Scheduler;
   readonly intake: Intake;
   readonly uploads: ResumableUploads;
+  /** Changes to finished packages run one at a time, beside the jobs. */
+  readonly updates = new PQueue({ concurrency: 1 });
   readonly metrics = new Metrics();
   readonly ready: Promise<void>;
   readonly #stop = new AbortController();
@@ -56,7 +59,7 @@ export class Service implements JobContext {
     this.#stop.abort(new Problem(503, "stopping", "The server is stopping. Try again.", { "retry-after": "5" }));
     await this.ready.catch(() => {});
     clearTimeout(this.#sweeper);
-    await this.scheduler.idle();
+    await Promise.all([this.scheduler.idle(), this.updates.onIdle()]);
     for (const job of this.jobs.all()) job.notify();
     await this.folder.release();
   }

@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { afterAll, expect, test } from "vitest";
 import { launchBrowser } from "../support/browser/browser.ts";
 import { dropFiles } from "../support/browser/drop-files.ts";
+import { choose } from "../support/browser/player-menus.ts";
 import { endlessClip, frameShownAt, openPage, playedPast } from "../support/browser/web-page.ts";
 import { colourClip } from "../support/clips.ts";
 import { QUICK, testServer } from "../support/server.ts";
@@ -31,6 +32,15 @@ test("a dropped file is packaged as chosen and plays; its name stays text, and i
   await page.getByRole("button", { name: "Copy the HLS address" }).click();
   await page.getByText("Copied").waitFor();
   expect(await page.evaluate(() => navigator.clipboard.readText())).toBe(job.hls);
+
+  page.once("dialog", (dialog) => dialog.accept());
+  const buffer = Buffer.from("1\n00:00:00,000 --> 00:00:09,000\nHola\n");
+  await page.getByLabel("Add subtitles").setInputFiles({ name: "a.es.srt", mimeType: "text/plain", buffer });
+  await page.getByText("With a.es.srt").waitFor();
+  await playedPast(page, 0.1);
+  await page.locator("video").evaluate((video) => Object.assign(video, { loop: true }).play());
+  await choose(page, "Captions", /^(es|spanish)/i);
+  await page.getByText("Hola").waitFor();
 });
 
 test("on a phone, by keyboard alone, one signs in, plays an earlier job and uploads another", async () => {

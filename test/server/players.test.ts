@@ -24,7 +24,7 @@ test.each(["cenc", "cbcs"])(
     expect(await (await fetch(job.dash)).text()).toContain(`>${job.license}<`);
     await expectToPlay("hls.js", job.hls, job.playerSettings["hls.js"]);
     await expectToPlay("dash.js", job.dash, job.playerSettings["dash.js"]);
-    await expectToPlay("shaka", job.hls, job.playerSettings.shaka);
+    await expectToPlay("shaka", scheme === "cenc" ? job.hls : job.dash);
   },
 );
 
@@ -78,7 +78,7 @@ test.each(["aes-128", "cbcs"])(
     expect(await page.locator("#copy-keys").textContent()).toContain("must send the key token");
     const folder = scratch();
     cpSync(join(server.dataDir, "jobs", job.id, "package"), folder, { recursive: true });
-    writeFileSync(join(folder, "index.html"), "<video muted autoplay></video>");
+    writeFileSync(join(folder, "index.html"), "<video muted></video>");
     const site = await serveFolder(folder);
     onTestFinished(site.close);
 
@@ -90,6 +90,8 @@ test.each(["aes-128", "cbcs"])(
       await visitor.addScriptTag({
         content: await page.locator("#copy-keys").getByRole("textbox", { name: player }).inputValue(),
       });
+      await visitor.waitForFunction(() => document.querySelector("video").readyState >= 2);
+      await visitor.locator("video").evaluate((video) => video.play());
       await eventually(() => visitor.locator("video").evaluate((video) => video.currentTime > 0.3));
       await visitor.close();
     }

@@ -1,9 +1,10 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { verify } from "../../src/index.ts";
 import { colourClip, made } from "../support/clips.ts";
 import { scratch } from "../support/scratch.ts";
-import { eventually, QUICK, testServer } from "../support/server.ts";
+import { eventually, framesAt, QUICK, testServer } from "../support/server.ts";
 
 const cue = (text, hour = "00") => `1\r\n${hour}:00:00,100 --> ${hour}:00:00,900\r\n${text}\r\n`;
 const video = async () => ["file", "talk.mp4", readFileSync(await colourClip())];
@@ -72,4 +73,59 @@ test("a track that cannot be used is refused at once, by name, and leaves nothin
     expect(problem.detail).not.toContain(server.dataDir);
   }
   expect(["jobs", "uploads"].flatMap((folder) => readdirSync(join(server.dataDir, folder)))).toEqual([]);
+});
+
+test("PATCH adds tracks and a poster to an encrypted job and its copy, and a refused one changes nothing", async () => {
+  const settings = { destination: `site=${scratch()}`, destinationKeyUrl: "site=https://keys.example" };
+  const server = await testServer(settings);
+  const before = await server.packaged({ destination: "site", options: { preset: "fast", encryption: "aes-128" } });
+  const patch = async (...parts) => {
+    const body = new FormData();
+    for (const [part, name, bytes] of parts) body.append(part, new Blob([bytes]), name);
+    return (await server.patch(before.id, body)).json();
+  };
+  const sound = async (seconds) => readFileSync(await made("dub.wav", ["-f", "lavfi", "-i", `sine=d=${seconds}`]));
+  const still = readFileSync(await made("still.jpg", ["-f", "lavfi", "-i", "testsrc2=s=160x90", "-frames:v", "1"]));
+  const master = () => fetch(before.hls).then((response) => response.text());
+  const [oldMaster, oldPoster] = [await master(), await (await fetch(before.poster)).arrayBuffer()];
+
+  const subtitle = ["subtitle", "a.es.srt", cue("Hola")];
+  for (const bad of [
+    ["audio", "long.wav", await sound(9)],
+    ["poster", "a.jpg", still.subarray(0, 200)],
+    ["poster", "a.mp4", (await video())[2]],
+  ]) {
+    const { status, detail } = await patch(subtitle, bad);
+    expect([status < 500, detail.includes(bad[1]), detail.includes(server.dataDir)], detail).toEqual([
+      true,
+      true,
+      false,
+    ]);
+  }
+  expect((await patch(await video())).status).toBe(400);
+  expect(await master()).toBe(oldMaster);
+
+  const job = await patch(subtitle, ["audio", "a.de.wav", await sound(2)], ["poster", "cover.jpg", still]);
+  expect(job).toMatchObject({ hls: before.hls, tracks: [{ name: "a.es.srt" }, { name: "a.de.wav" }] });
+  for (const text of [await master(), readFileSync(join(job.output, "master.m3u8"), "utf8")]) {
+    expect(text).toMatch(/TYPE=AUDIO.*LANGUAGE="de"[\s\S]*TYPE=SUBTITLES.*LANGUAGE="es"/);
+  }
+  expect((await verify(job.hls)).faults).toEqual([]);
+  expect(await framesAt(job.hls)).toBe(50);
+  expect((await (await fetch(job.poster)).arrayBuffer()).byteLength).not.toBe(oldPoster.byteLength);
+  expect((await (await fetch(job.analysis)).json()).renditions).toHaveLength(4);
+  for (const address of [job.archive, job.thumbnails])
+    expect((await fetch(address, { method: "HEAD" })).status).toBe(200);
+  expect(readdirSync(join(server.dataDir, "uploads"))).toEqual([]);
+});
+
+test("a drone's log that comes with its video is left out", async () => {
+  const log = [
+    "subtitle",
+    "DJI_0001.SRT",
+    cue("[iso: 100] [latitude: 48.858370] [longitude: 2.294481] [rel_alt: 30.1]"),
+  ];
+  const job = await (await post(await testServer(), [await video(), log])).json();
+  expect(job.warningCodes).toEqual(["track-left-out"]);
+  expect(await (await fetch(job.hls)).text()).not.toContain("SUBTITLES");
 });

@@ -4,6 +4,7 @@ import { labelsFromFileName } from "../../core/text/track-labels.ts";
 import type { Media } from "../../ffmpeg/probe/media.ts";
 import { probe } from "../../ffmpeg/probe/probe.ts";
 import { readSubtitleFile } from "../../media/subtitles/read-file.ts";
+import { saveStills } from "../../tools/convert/images/stills.ts";
 import { durationText } from "../http/sizes.ts";
 import type { JobContext } from "../jobs/context.ts";
 import { inputFileName, type JobRequest, trackFileName } from "../jobs/job.ts";
@@ -46,6 +47,14 @@ export async function checkUploadedTracks(
       throw new ReelpackError("unsupported", `${name} has no audio, so it cannot be an audio track.`);
     }
   }
+}
+
+/** It is decoded here, because an update would call it by its path on the server. */
+export async function checkPoster(file: NamedFile, context: JobContext, signal: AbortSignal): Promise<void> {
+  if (!(await checkMedia(file, context, signal)).video[0]?.isStill) {
+    throw new ReelpackError("unsupported", `${file.name} is not a still picture, so it cannot be a poster.`);
+  }
+  await saveStills(file, { at: 0, output: `${file.path}.jpg`, ffmpeg: context.settings.ffmpeg, signal });
 }
 
 async function checkMedia(file: NamedFile, { settings }: JobContext, signal: AbortSignal): Promise<Media> {

@@ -1,5 +1,5 @@
-import { createHash } from "node:crypto";
-import { open } from "node:fs/promises";
+import { createHash, randomUUID } from "node:crypto";
+import { mkdir, open } from "node:fs/promises";
 import PQueue from "p-queue";
 import { syncFile } from "../../core/files/durable-write.ts";
 import { type Checksum, EMPTY_CHECKSUM, extendChecksum } from "../../core/files/file-checksum.ts";
@@ -12,6 +12,8 @@ import { checkJobOptions } from "../jobs/run-job.ts";
 import type { Scheduler } from "../jobs/scheduler.ts";
 import { log } from "../options.ts";
 import { checkUploadedInput, checkUploadedTracks } from "./check-files.ts";
+import { isForm } from "./multipart.ts";
+import { MOST_FIELD_BYTES } from "./request-body.ts";
 
 const DISK_CHECK_BYTES = 16 * 1024 ** 2;
 
@@ -83,6 +85,22 @@ export class Intake {
   async checkDisk(comingBytes: number): Promise<void> {
     const { folder, settings } = this.#context;
     if ((await folder.freeBytes()) - comingBytes < settings.minFreeDisk) throw diskFull();
+  }
+
+  /** Gives `work` the id of a new upload folder, which is removed afterwards unless it has become a job's. */
+  async withFolder<Result>(request: Request, work: (id: string) => Promise<Result>): Promise<Result> {
+    const statedBytes = Number(request.headers.get("content-length")) || 0;
+    // A form's own framing and fields come on top of its files.
+    this.checkSize(statedBytes - (isForm(request) ? MOST_FIELD_BYTES : 0));
+    await this.checkDisk(statedBytes);
+    const id = randomUUID();
+    this.inUse.add(id);
+    try {
+      await mkdir(this.#context.folder.upload(id));
+      return await work(id);
+    } finally {
+      await removeFolder(this.#context.folder.upload(id)).finally(() => this.inUse.delete(id));
+    }
   }
 
   /** Appends to a file and returns its size. What was written stays, even if this fails. */

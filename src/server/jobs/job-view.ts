@@ -54,7 +54,6 @@ export const jobViewSchema = z.object({
   playerSettings: z.object({
     "hls.js": settingsFor("what `new Hls()` needs to play `hls`"),
     "dash.js": settingsFor("what `updateSettings()` needs to play `dash`"),
-    shaka: settingsFor("what `configure()` needs to play `hls`. It plays `dash` with none"),
   }),
   keysOutliveJob: z.boolean().describe("its keys stay when it is deleted, for a copy at a destination"),
   retryUntil: z.iso.datetime().nullable().describe("until then a failed job keeps its upload, and can be retried"),
@@ -103,11 +102,6 @@ export function viewOf(job: Job, base: string, signer: Signer, viewerExpiry?: nu
   const license = playable && hasLicense(job.record) ? `${keyFolder}license` : null;
   // An MPD names its licence address. HLS has no tag for one.
   const hlsSettings = license ? { emeEnabled: true, drmSystems: { "org.w3.clearkey": { licenseUrl: license } } } : {};
-  // Shaka does not know ClearKey's tag, and only a cenc playlist has the raw key beside it.
-  const needsLicense = license && options.encryption === "cbcs";
-  const shakaSettings = needsLicense
-    ? { manifest: { ignoreDrmInfo: true }, drm: { servers: { "org.w3.clearkey": license } } }
-    : {};
   const picture = status === "running" ? job.playable?.picture : result?.picture === undefined ? WIDE : result.picture;
   return {
     id,
@@ -138,7 +132,6 @@ export function viewOf(job: Job, base: string, signer: Signer, viewerExpiry?: nu
     playerSettings: {
       "hls.js": playable?.hls ? hlsSettings : null,
       "dash.js": playable?.dash ? {} : null,
-      shaka: playable?.hls ? shakaSettings : null,
     },
     keysOutliveJob: job.keysOutliveIt,
     retryUntil: retryUntil && retryUntil > Date.now() ? new Date(retryUntil).toISOString() : null,

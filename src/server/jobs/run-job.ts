@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import { mkdir, rm } from "node:fs/promises";
+import { basename } from "node:path";
 import { z } from "zod";
 import { ReelpackError } from "../../core/errors.ts";
 import { syncFolder, writeDurably } from "../../core/files/durable-write.ts";
@@ -11,6 +12,7 @@ import { sourceOptions } from "../../core/options/source.ts";
 import { AUDIO_ROLES } from "../../core/options/tracks.ts";
 import { labelsFromFileName } from "../../core/text/track-labels.ts";
 import { type PackageOptions, packageVideo } from "../../index.ts";
+import { isTelemetryFile } from "../../media/subtitles/read-file.ts";
 import { THUMBNAIL_TRACK } from "../../packager/packager.ts";
 import { privateAnalysis } from "../../pipelines/analysis.ts";
 import { checkedOutput } from "../../pipelines/on-demand/destination.ts";
@@ -39,6 +41,7 @@ import {
   type JobRequest,
   storedKeyFolder,
   trackFileName,
+  type UploadedTrack,
 } from "./job.ts";
 
 /** Whoever gets the stills from this server gets the key too. A copy has them only if the request asks for that. */
@@ -47,8 +50,20 @@ function guardsStills(jobRequest: JobRequest): boolean {
   return isEncrypted(jobRequest) && !(jobRequest.destination && (poster !== false || thumbnails));
 }
 
+export function trackOptions(uploaded: UploadedTrack[], pathOf: (file: string) => string) {
+  const tracks = uploaded.map(({ kind, name }, index) => {
+    return { kind, path: new NamedFile(pathOf(trackFileName(name, index)), name), ...labelsFromFileName(name) };
+  });
+  return {
+    subtitle: tracks.flatMap(({ kind, ...track }) => (kind === "subtitle" ? [track] : [])),
+    audio: tracks.flatMap(({ kind, role, ...track }) =>
+      kind === "audio" ? [{ ...track, role: AUDIO_ROLES.find((each) => each === role) }] : [],
+    ),
+  };
+}
+
 /** Combines the client's options with the server's, which take precedence. */
-function optionsOf(id: string, jobRequest: JobRequest, { folder, settings }: JobContext): PackageOptions {
+export function optionsOf(id: string, jobRequest: JobRequest, { folder, settings }: JobContext): PackageOptions {
   const { ffmpeg, threads, timeout, queue, s3Endpoint, maxDuration } = settings;
   const target = valueNamed(settings.destination, jobRequest.destination);
   if (jobRequest.destination && !target) {
@@ -60,17 +75,9 @@ function optionsOf(id: string, jobRequest: JobRequest, { folder, settings }: Job
   }
   const local = folder.job(id, "package");
   const keyName = jobRequest.options.keyRotation === undefined ? "1.key" : "{n}.key";
-  const tracks = (jobRequest.tracks ?? []).map(({ kind, name }, index) => ({
-    kind,
-    path: new NamedFile(folder.job(id, trackFileName(name, index)), name),
-    ...labelsFromFileName(name),
-  }));
   return {
     ...jobRequest.options,
-    subtitle: tracks.flatMap(({ kind, ...track }) => (kind === "subtitle" ? [track] : [])),
-    audio: tracks.flatMap(({ kind, role, ...track }) =>
-      kind === "audio" ? [{ ...track, role: AUDIO_ROLES.find((each) => each === role) }] : [],
-    ),
+    ...trackOptions(jobRequest.tracks ?? [], (file) => folder.job(id, file)),
     ...(target ? { output: `${target.replace(/\/+$/, "")}/${id}`, localCopy: local } : { output: local }),
     ...(isEncrypted(jobRequest) && {
       keyFile: folder.job(id, "keys", keyName),
@@ -101,10 +108,8 @@ function optionsOf(id: string, jobRequest: JobRequest, { folder, settings }: Job
 /** Refuses options that conflict, before a job is created. */
 export async function checkJobOptions(id: string, jobRequest: JobRequest, context: JobContext): Promise<void> {
   const { input, name, tracks = [] } = jobRequest;
-  const playlist = [
-    input === undefined ? name : (input.split("?")[0] ?? ""),
-    ...tracks.map((track) => track.name),
-  ].find(isManifest);
+  const inputName = input === undefined ? name : basename(input.split("?")[0] ?? "");
+  const playlist = [inputName, ...tracks.map((track) => track.name)].find(isManifest);
   if (playlist) throw notOneFile(playlist);
   await checkedOutput(input ?? context.folder.job(id), await resolveSettings(optionsOf(id, jobRequest, context)));
 }
@@ -135,8 +140,11 @@ export async function runJob(job: Job, context: JobContext, signal: AbortSignal)
     await rm(keyInventory, { force: true });
     if (isPublic(record)) await context.keys.writeNote(job.record);
   }
+  const { subtitle } = trackOptions(tracks, (file) => folder.job(id, file));
+  const isLog = await Promise.all(subtitle.map(({ path }) => isTelemetryFile(path.path)));
   const result = await packageVideo(input ?? new NamedFile(folder.job(id, inputFileName(name)), name), {
     ...options,
+    subtitle: subtitle.filter((_, index) => !isLog[index]),
     signal,
     logger: {
       debug: (message) => log(settings, "debug", message, { job: id }),
@@ -156,6 +164,12 @@ export async function runJob(job: Job, context: JobContext, signal: AbortSignal)
   if (isEncrypted(record)) await writeInventory(folder.job(id, "keys"), keyInventory);
   await writeInventory(folder.job(id, "package"), folder.job(id, PACKAGE_INVENTORY));
   const warnings = warningsForClient(result);
+  for (const { path } of subtitle.filter((_, index) => isLog[index])) {
+    warnings.warningCodes.push("track-left-out");
+    warnings.warnings.push(
+      `${path.name} is left out: it is the camera's log, which may tell where it was. To publish it, add it to this job.`,
+    );
+  }
   const analysis = privateAnalysis({ ...result, ...warnings });
   await writeDurably(folder.job(id, ANALYSIS), JSON.stringify(analysis, null, 2));
   const guarded = (file: string) => (existsSync(folder.job(id, STILLS, file)) ? file : undefined);

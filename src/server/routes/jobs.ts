@@ -7,13 +7,14 @@ import { MEDIA_NAME, NOT_MEDIA_NAME } from "../../pipelines/subtitles-beside.ts"
 import type { Access } from "../access/access.ts";
 import { notFound, Problem } from "../http/problem.ts";
 import { UNCACHED } from "../http/send-file.ts";
+import { isForm } from "../intake/multipart.ts";
 import { factsOf, hasEnded, type Job, type JobRequest, STATUSES } from "../jobs/job.ts";
 import { type JobView, viewOf } from "../jobs/job-view.ts";
 import { isGuarded, log, nameOf, playbackSchema } from "../options.ts";
 import type { Service } from "../service.ts";
 import { sendArchive } from "./archive.ts";
 import { jobEvents } from "./events.ts";
-import { changeFields } from "./job-changes.ts";
+import { addFiles, changeFields } from "./job-changes.ts";
 import { submit } from "./submit.ts";
 
 const WAITER_CHECK_MS = 5000;
@@ -116,7 +117,7 @@ export function addJobRoutes(app: Hono, service: Service, access: Access): void 
 
   app.patch("/jobs/:id", async (c) => {
     const job = await access.job(c, "update");
-    await changeFields(c, job, service, access);
+    await (isForm(c.req.raw) ? addFiles(c.req.raw, job, service) : changeFields(c, job, service, access));
     return c.json(view(c, job), 200, UNCACHED);
   });
 

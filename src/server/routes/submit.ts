@@ -1,41 +1,26 @@
-import { createHash, randomUUID } from "node:crypto";
-import { mkdir } from "node:fs/promises";
+import { createHash } from "node:crypto";
 import { renameDurably } from "../../core/files/durable-write.ts";
 import type { Checksum } from "../../core/files/file-checksum.ts";
-import { removeFolder } from "../../core/files/folders.ts";
 import { Problem } from "../http/problem.ts";
 import { idempotencyKey, type Submission } from "../intake/intake.ts";
 import { fromText, type RequestContext, readJobRequest } from "../intake/job-request.ts";
 import { isForm } from "../intake/multipart.ts";
-import { bodyOf, MOST_FIELD_BYTES, readJson } from "../intake/request-body.ts";
+import { bodyOf, readJson } from "../intake/request-body.ts";
 import { receiveForm } from "../intake/track-files.ts";
 import { inputFileName, type Job, type UploadedTrack } from "../jobs/job.ts";
 import type { Service } from "../service.ts";
 
 /** Creates a job from a form, JSON or a raw body. A refused request leaves nothing on disk. */
 export async function submit(request: Request, context: RequestContext, service: Service): Promise<Job> {
-  const { intake, folder } = service;
-  const id = randomUUID();
+  const { intake, stopping } = service;
   const key = idempotencyKey(request, context.stamp);
   // A repeated request adds no job, so a full queue does not refuse it.
   if (!intake.withKey(key)) intake.checkQueue();
-  const statedBytes = Number(request.headers.get("content-length")) || 0;
-  // A form's own framing and fields come on top of the file.
-  intake.checkSize(statedBytes - (isForm(request) ? MOST_FIELD_BYTES : 0));
-  await intake.checkDisk(statedBytes);
-
-  intake.inUse.add(id);
-  try {
-    await mkdir(folder.upload(id));
+  return intake.withFolder(request, async (id) => {
     const submission = await receive(request, { id, key, context }, service);
-    await intake.checkTracks(id, submission.jobRequest, service.stopping);
-    return await intake.accept(submission, service.stopping);
-  } catch (error) {
-    await removeFolder(folder.upload(id));
-    throw error;
-  } finally {
-    intake.inUse.delete(id);
-  }
+    await intake.checkTracks(id, submission.jobRequest, stopping);
+    return intake.accept(submission, stopping);
+  });
 }
 
 async function receive(

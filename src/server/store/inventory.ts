@@ -1,8 +1,10 @@
-import { readdir, stat } from "node:fs/promises";
-import { join } from "node:path";
+import { readdir, rm, stat } from "node:fs/promises";
+import { dirname, join } from "node:path";
 import { z } from "zod";
+import { syncFolder } from "../../core/files/durable-write.ts";
 import { type Checksum, checksumSchema, fileChecksum, sameChecksum } from "../../core/files/file-checksum.ts";
 import { SyncBatch } from "../../core/files/sync-batch.ts";
+import { CACHE_CONTROL, cacheControlOf } from "../../storage/content-type.ts";
 import { log, type ServerSettings } from "../options.ts";
 import { readStored, writeStored } from "./stored.ts";
 
@@ -19,13 +21,18 @@ export async function* filesIn(folder: string, prefix = ""): AsyncGenerator<stri
   }
 }
 
-/** Syncs a finished folder to disk, and saves the checksum of each of its files in `inventoryFile`. */
-export async function writeInventory(folder: string, inventoryFile: string): Promise<void> {
+/** Syncs a finished folder to disk, and saves the checksum of each of its files in `inventoryFile`. `known` files are not read. */
+export async function writeInventory(
+  folder: string,
+  inventoryFile: string,
+  known: Inventory = new Map(),
+): Promise<void> {
   const files: Record<string, Checksum> = {};
   const unsynced = new SyncBatch(folder);
   for await (const path of filesIn(folder)) {
-    files[path] = await fileChecksum(join(folder, path));
-    unsynced.noteWritten(join(folder, path));
+    const { bytes, crc32 } = known.get(path) ?? (await fileChecksum(join(folder, path)));
+    files[path] = { bytes, crc32 };
+    if (!known.has(path)) unsynced.noteWritten(join(folder, path));
   }
   await unsynced.sync();
   const inventory: z.output<typeof inventorySchema> = { version: 1, files };
@@ -54,6 +61,21 @@ export class Inventories {
     if (!sameChecksum(await fileChecksum(join(folder, path)), expected)) return "damaged";
     expected.checkedAt = stats.ctimeMs;
     return undefined;
+  }
+
+  /** The folder is served unchecked while `change` runs, and also after a crash in it. */
+  async whileChanging<Result>(folder: string, inventoryFile: string, change: () => Promise<Result>): Promise<Result> {
+    const before = [...(await this.#inventory(inventoryFile))];
+    await rm(inventoryFile, { force: true });
+    await syncFolder(dirname(inventoryFile));
+    this.#cache.delete(inventoryFile);
+    try {
+      return await change();
+    } finally {
+      const unchanged = before.filter(([path]) => cacheControlOf(path) === CACHE_CONTROL.immutable);
+      await writeInventory(folder, inventoryFile, new Map(unchanged));
+      this.#cache.delete(inventoryFile);
+    }
   }
 
   async pathsIn(inventoryFile: string): Promise<string[]> {

@@ -23,7 +23,7 @@ export function copyExamples({ copyKeys, keyToken, license, hls, dash }) {
   const dashJs = dash && [
     "const player = dashjs.MediaPlayer().create();",
     bearer &&
-      `player.setProtectionData({\n  "org.w3.clearkey": { httpRequestHeaders: { Authorization: ${bearer} } },\n});`,
+      `player.registerLicenseRequestFilter(async (request) => {\n  request.headers.Authorization = ${bearer};\n});`,
     `player.initialize(document.querySelector("video"), ${fileOf(dash)}, false);`,
   ];
   return Object.entries({ "hls.js": hlsJs, "dash.js": dashJs }).flatMap(([player, lines]) =>

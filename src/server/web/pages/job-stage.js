@@ -59,6 +59,7 @@ function render(job) {
   byId("warnings").replaceChildren(...(job?.warnings ?? []).map((warning) => element("li", {}, warning)));
   byId("retrying").hidden = !job?.retryUntil;
   byId("changes").hidden = !job?.embed;
+  byId("add").hidden = job?.status !== "done";
   // The rows are made again only when they change, so that progress does not take the focus from them.
   const addresses = JSON.stringify([job?.embedCode, job?.archive, job?.keyToken, job?.playback]);
   if (addresses !== shownAddresses) byId("addresses").replaceChildren(...(job?.embed ? addressRows(job) : []));
@@ -77,7 +78,9 @@ function render(job) {
  * @param {JobView} job
  */
 function play(job) {
-  const source = { ...job, keyAdvice: "Its address may have expired.", isFinished: job.status === "done" };
+  // A new poster has the old one's address, under which the page would show the old picture.
+  const poster = job.poster && job.updatedAt ? `${job.poster}?${Date.parse(job.updatedAt)}` : job.poster;
+  const source = { ...job, poster, keyAdvice: "Its address may have expired.", isFinished: job.status === "done" };
   const contents = JSON.stringify([job.playback, job.updatedAt, job.keyToken]);
   const expiresAt = job.expiresAt ? Date.parse(job.expiresAt) : Number.POSITIVE_INFINITY;
   const isExpiring = playing && playing.expiresAt < Date.now() + 15_000 && playing.expiresAt < expiresAt;

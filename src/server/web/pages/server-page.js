@@ -111,7 +111,8 @@ async function refresh() {
     renderJobs();
   } catch (error) {
     if (mine !== turn) return;
-    status = statusOf(error);
+    // An app's `authorize` refuses with 403, and the token may still open the server.
+    status = statusOf(error) === 403 && !hasChoices ? 401 : statusOf(error);
     byId("fault").textContent = status !== 401 ? messageOf(error) : tokenField.value && "That is not the token.";
   }
   byId("sign-in").hidden = status !== 401;

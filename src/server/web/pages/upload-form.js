@@ -81,6 +81,7 @@ function chosenFields() {
     heights: all("heights")?.map(Number),
     effect: all("effect"),
     encryption,
+    subtitleEncoding: chosen.get("subtitleEncoding") || undefined,
     preset: chosen.get("preset"),
   };
   /** @type {Record<string, string>} */
