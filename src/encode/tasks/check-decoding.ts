@@ -12,7 +12,8 @@ export async function checkDecoding(task: VideoTask, context: TaskContext, contr
   const marks = mark(MARKS.decoded, `not(mod(n,8))+lt(n,64)+gte(t,${lastPictureSeconds - 1})`);
   const output = ["-map", `0:${picture.stream}`, "-vf", marks.join(), "-f", "null", "-"];
   const options = { logLevel: "info", onLog: watch.onLog, niceness: nicenessOf(control) } as const;
-  const input = sourceArgs(task, context.input, undefined, control.threads);
+  // With more threads, ffmpeg 5 often fails to mark a frame as corrupt.
+  const input = sourceArgs(task, context.input, undefined, 1);
   await runFfmpeg({ ...context, signal: control.signal }, [...input, ...output], options);
   if (watch.lostAtSeconds === undefined) return;
   throw damageError(context.name, `its video breaks at ${(watch.lostAtSeconds - picture.firstSeconds).toFixed(2)} s`);

@@ -7,6 +7,6 @@ import type { Input } from "../../storage/sources/source.ts";
 /** Gives the package's destination. It refuses bad encryption settings before anything is fetched. */
 export async function checkedOutput(input: Input, settings: Settings): Promise<Output> {
   const output = resolveOutput(input, settings);
-  await checkOutput(output, settings, [...settings.codec, settings.audioCodec === "opus" ? "opus" : "aac"]);
+  await checkOutput(output, settings);
   return output;
 }

@@ -106,7 +106,7 @@ test("sound with cover art gives a package of sound alone", async () => {
     thumbnails: true,
   });
   expect(rungsOf(result)).toEqual([]);
-  expect(result.poster).toBeUndefined();
+  expect([result.poster, result.thumbnails]).toEqual([join(result.output, "poster.jpg"), undefined]);
   await expectClicksAt(result, counting(6, 0.5));
 });
 

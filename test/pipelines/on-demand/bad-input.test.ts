@@ -1,4 +1,4 @@
-import { chmodSync, copyFileSync, existsSync, readFileSync, writeFileSync } from "node:fs";
+import { chmodSync, copyFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { runCli } from "../../support/cli.ts";
@@ -29,11 +29,20 @@ test.each([
 
 test.each([
   ["list.mp4", "ffconcat version 1.0\nfile other.ts\n"],
-  ["list.m3u8", "#EXTM3U\n#EXT-X-TARGETDURATION:6\n#EXTINF:6,\nother.ts\n#EXT-X-ENDLIST\n"],
+  ["playlist.ts", "#EXTM3U\n#EXT-X-TARGETDURATION:6\n#EXTINF:6,\nother.ts\n#EXT-X-ENDLIST\n"],
 ])("%s cannot make ffmpeg open the file beside it", async (name, text) => {
   const input = saved(name, text);
   copyFileSync(await busy("busy.ts"), join(input, "..", "other.ts"));
   expect(await refusal(input)).toMatchObject({ code: "input-not-media", message: expect.stringContaining("playlist") });
+});
+
+test("a playlist is a package, and cannot name a file outside its folder", async () => {
+  const folder = scratch();
+  const input = join(folder, "package", "list.m3u8");
+  mkdirSync(join(folder, "package"));
+  writeFileSync(input, "#EXTM3U\n#EXT-X-TARGETDURATION:6\n#EXTINF:6,\n../other.ts\n#EXT-X-ENDLIST\n");
+  copyFileSync(await busy("busy.ts"), join(folder, "other.ts"));
+  expect((await refusal(input)).message).toContain("outside");
 });
 
 test.each([
