@@ -6,6 +6,7 @@ import {
   type SampleEntry,
   statedPixelAspect,
 } from "../../../media/containers/entry-box.ts";
+import { seiMessages } from "../../../media/containers/headers/sei.ts";
 import { AVC_ENTRIES, HEVC_ENTRIES, nalUnits, readUnitConfiguration } from "../../../media/containers/nal-units.ts";
 import { readDolbyVision, twoDigits } from "../../../media/containers/sample-entry.ts";
 import { asFraction, type FrameRate } from "../../../media/frame-rate.ts";
@@ -87,22 +88,9 @@ function colourBox(entry: SampleEntry): number[] | undefined {
 /** Broadcasters label HLG as SDR for old sets, and name the true transfer in an SEI message (H.265 §D.3.38). */
 function alternativeTransfer(track: StoredTrack, entry: SampleEntry, syntax: UnitSyntax): number | undefined {
   const units = [...(readUnitConfiguration(entry)?.units ?? []), ...nalUnits(readSample(track, 0), syntax.lengthBytes)];
-  for (const unit of units.filter(([first = 0]) => syntax.kinds[first] === "sei")) {
-    const text = Buffer.from(unit.subarray(syntax.isHevc ? 2 : 1)).toString("latin1");
-    const body = Buffer.from(text.replaceAll("\0\0\x03", "\0\0"), "latin1");
-    let at = 0;
-    const number = (): number => {
-      let sum = 0;
-      for (; body[at] === 0xff; at++) sum += 0xff;
-      return sum + (body[at++] ?? 0);
-    };
-    while (at < body.length - 1) {
-      const [type, size] = [number(), number()];
-      if (type === ALTERNATIVE_TRANSFER_SEI) return body[at];
-      at += size;
-    }
-  }
-  return undefined;
+  return units
+    .flatMap((unit) => (syntax.kinds[unit[0] ?? 0] === "sei" ? [...seiMessages(unit, syntax.isHevc)] : []))
+    .find(({ type }) => type === ALTERNATIVE_TRANSFER_SEI)?.payload[0];
 }
 
 function dolbyVisionOf(entry: SampleEntry): VideoDetails["dolbyVision"] {
