@@ -23,7 +23,7 @@ const KEY = "00112233445566778899aabbccddeeff";
 const KEY_ID = "0123456789abcdef0123456789abcdef";
 
 /** Three short renditions with a keyframe every two seconds, and one audio file. */
-async function shortEncodes(folder) {
+export async function shortEncodes(folder) {
   const paths = [...RUNGS.map(([size]) => join(folder, `${size}.mp4`)), join(folder, "audio.aac")];
   const outputs = RUNGS.flatMap(([size, rate], index) => [
     ...["-s", size, "-preset", "ultrafast", "-bf", "2", "-g", "60", "-sc_threshold", "0"],
@@ -37,7 +37,7 @@ async function shortEncodes(folder) {
   return paths.with(3, audio);
 }
 
-function loop(paths, minutes, folder) {
+export function loop(paths, minutes, folder) {
   const turns = Math.ceil((minutes * 60) / LOOP_SECONDS);
   return Promise.all(
     paths.map(async (path, index) => {
