@@ -17,9 +17,14 @@ export async function loadPackageKeys(
   options: Options,
   segmentCount: number,
 ): Promise<Encryptor | undefined> {
-  const encryptor = await createEncryptor(options.settings, { segmentCount, signal: options.signal });
-  for (const publisher of publishers) await checkReplacement(publisher, encryptor, options);
-  return encryptor;
+  const load = async (isTrial: boolean): Promise<Encryptor | undefined> => {
+    const encryptor = await createEncryptor({ ...options.settings, isTrial }, { segmentCount, signal: options.signal });
+    for (const publisher of publishers) await checkReplacement(publisher, encryptor, options);
+    return encryptor;
+  };
+  // A refused run must leave no new key, which would pass for the lost one.
+  const tried = await load(true);
+  return tried?.keys.some(({ isNew }) => isNew) ? load(false) : tried;
 }
 
 /** Writes the manifests of a presentation whose media is published, and stores it in the record. */

@@ -51,11 +51,14 @@ export class OpenPackager implements Packager {
   async addTrack(spec: TrackSpec): Promise<void> {
     if (this.#hasRuns) throw new Error(`The track ${spec.id} comes after the first run`);
     checkSingleFile(this.#options.settings, [spec]);
-    if (!this.#keyed) {
-      this.#loadingKeys ??= loadPackageKeys([this.#publisher], this.#options, spec.segmentCount);
-      this.#keyed = { encryptor: await this.#loadingKeys };
-    }
+    await this.loadKeys(spec.segmentCount);
     this.#period(spec.period).add(spec);
+  }
+
+  async loadKeys(segmentCount: number): Promise<void> {
+    if (this.#keyed) return;
+    this.#loadingKeys ??= loadPackageKeys([this.#publisher], this.#options, segmentCount);
+    this.#keyed = { encryptor: await this.#loadingKeys };
   }
 
   keepTrack(track: Track, period?: number): void {

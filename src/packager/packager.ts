@@ -14,7 +14,6 @@ export { copyPeriod, copySpec } from "./copy.ts";
 export { manifestNames } from "./edition.ts";
 export { drmSettingsOf, keysForJoin, keysForUpdate } from "./encryption/carried-keys.ts";
 export { readKeyInfo } from "./encryption/keys/key-info.ts";
-export { discardNewKeys } from "./encryption/keys/replacement.ts";
 export type { EncryptionReport } from "./encryption/report.ts";
 export { averageBitsPerSecond, peakBitsPerSecond } from "./manifests/bandwidth.ts";
 export { CHAPTER_TRACK } from "./manifests/chapters.ts";
@@ -33,11 +32,15 @@ export async function openPackager(output: Output, options: PackagerOptions): Pr
   if (!keys) await checkOutput(output, settings);
   const publisher = await openPublisher(output, settings, options);
   try {
-    // A job that makes its own keys is checked once it has loaded them.
     if (keys ? !keys.isUnchanged : !encryptionScheme(settings)) await checkReplacement(publisher, keys, options);
     const folder = settings.singleFile ? await tempFolder("reelpack-tracks-", options.tempFolder) : undefined;
     const trackFiles = folder && new TrackFiles(publisher, folder.path);
-    return new OpenPackager(publisher, trackFiles, options);
+    const packager = new OpenPackager(publisher, trackFiles, options);
+    // Keys are loaded with the first track, once the source has proved usable, unless they could be refused here.
+    const mayClash =
+      !keys && !settings.keyRotation && (await publisher.earlier()).some((earlier) => earlier.keys?.length);
+    if (mayClash) await packager.loadKeys(1);
+    return packager;
   } catch (error) {
     await publisher[Symbol.asyncDispose]();
     throw error;

@@ -14,7 +14,6 @@ import { protectedFormat, protectedSegment, type SampleKey } from "./common-encr
 import { clearSegment, createEncryptor, type SegmentEncryptor, segmentMethod, withPrefix } from "./encryptor.ts";
 import { derive } from "./keys/keys.ts";
 import { keysNamedIn, schemesOf } from "./keys/known-keys.ts";
-import { discardNewKeys } from "./keys/replacement.ts";
 
 /**
  * The keys of an update. If `isAsked`, they are those of `settings`, which may turn out to be what the package has.
@@ -46,12 +45,7 @@ export async function keysForUpdate(
   const segmentCount = Math.max(...renditions.map(({ segments }) => segments.length));
   const encryptor = await createEncryptor(settings, { segmentCount, signal });
   if (!encryptor) throw new Error("The settings ask for no encryption");
-  try {
-    for (const { spec } of renditions) encryptor.addTrack(spec);
-  } catch (error) {
-    await discardNewKeys(encryptor.keys);
-    throw error;
-  }
+  for (const { spec } of renditions) encryptor.addTrack(spec);
   const isSignalled = renditions.every(({ id, protection }) => keyOf(protection) === keyOf(encryptor.protection(id)));
   const checks = (keys: readonly { check?: string }[]): string =>
     keys

@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { forEachLimited } from "../../core/concurrency/pool.ts";
 import { ReelpackError, refuseConflicts } from "../../core/errors.ts";
+import { exists, withKeyNumber } from "../../core/key-file.ts";
 import { words } from "../../core/message.ts";
 import type { Output } from "../../core/options/destination.ts";
 import { type EncryptionSettings, encryptionScheme } from "../../core/options/encryption.ts";
@@ -9,7 +10,6 @@ import { withOptionNames } from "../../core/options/parsing/wording.ts";
 import { type Period, renditionsOf } from "../../media/presentation.ts";
 import {
   copySpec,
-  discardNewKeys,
   keysForUpdate,
   manifestNames,
   type OpenedPackage,
@@ -65,8 +65,9 @@ async function runUpdate(opened: OpenedPackage, changes: Changes, given: UpdateS
   const settings = settingsFor(opened, changes, given, encryption);
   const context = { ...job, settings };
   const isEncoding = Boolean(changes.audio?.length || changes.codec);
-  // A new key needs no old one if the package has it already, as when a killed update is run again.
-  const opensFirst = encryption ? !given.oldKeyFile : namesKey(given) || given.oldKeyFile || isEncoding;
+  const makesKey = settings.keyFile !== undefined && !(await exists(withKeyNumber(settings.keyFile, 1)));
+  // The old key can wait if the package may have the new one already, as when a killed update is run again.
+  const opensFirst = encryption ? !given.oldKeyFile || makesKey : namesKey(given) || given.oldKeyFile || isEncoding;
   const proveKeys = async (): Promise<void> => {
     await checkKeys(opened, renditionsOf(presentation), { ...settings, signal: job.signal });
     for (const { video, audio } of presentation.periods) {
@@ -99,11 +100,9 @@ async function runUpdate(opened: OpenedPackage, changes: Changes, given: UpdateS
   const keys = await keysForUpdate(opened, added, {
     settings,
     isAsked: Boolean(encryption),
-    isProven: Boolean(opensFirst),
+    isProven: !given.oldKeyFile,
     signal: job.signal,
   });
-  let isShown = false;
-  job.atEnd(async () => isShown || discardNewKeys(keys.keys));
   if (!keys.isUnchanged && !opensFirst) await proveKeys();
   const base = { revision: opened.recorded?.revision ?? 0, manifests: manifestNames(opened.settings) };
   const packager = await openOutput(opened.output, { jobKey: randomUUID(), base, keys }, context);
@@ -117,8 +116,6 @@ async function runUpdate(opened: OpenedPackage, changes: Changes, given: UpdateS
     return rest;
   });
   const title = changes.title ?? presentation.title;
-  // From here on the manifests may name the new keys, even if the job fails.
-  isShown = true;
   const result = await finishWithoutSource(
     packager,
     { text: [], ...extras, laterPeriods, chapters, title, poster, files },

@@ -56,7 +56,7 @@ export function folderBackend(root: string, partialFolder?: string): FullBackend
       const stats = await stat(address(path)).catch((error: unknown) => unlessMissing(error, address(path)));
       if (!stats) throw new ReelpackError("input-not-found", `Cannot find ${address(path)}. Check the path.`);
       sink.expect(stats.size);
-      for await (const piece of createReadStream(address(path), { signal })) await sink.write(piece);
+      for await (const piece of createReadStream(address(path), { start: sink.size, signal })) await sink.write(piece);
     },
     list: ({ folder }) => walk(root, folder ? `${folder}/` : ""),
     async delete(path) {

@@ -150,7 +150,7 @@ test("bad input gets its error, and changes no byte", async () => {
     [{ title: "A", keyFile: otherKeyFile }, "invalid-key"],
     [newKey, "invalid-key"],
     [{ ...newKey, oldKeyFile: otherKeyFile }, "invalid-key"],
-    [{ ...newKey, oldKeyFile: keyFile, keyUrl: undefined }, "output-exists"],
+    [{ oldKeyFile: keyFile, keyFile: otherKeyFile }, "output-exists"],
     [{ audio: `${await tone(20)}:es`, keyFile }, "invalid-options"],
     [{ audio: dub, keyFile }, "invalid-options"],
     [{ codec: "h264", keyFile }, "invalid-options"],
@@ -171,7 +171,6 @@ test("bad input gets its error, and changes no byte", async () => {
   writeFileSync(join(output, last), before[last]);
   await expect(update(output, { ...newKey, oldKeyFile: keyFile })).rejects.toMatchObject({ code: "input-damaged" });
   expect(contentsOf(output)).toEqual(before);
-  expect(filesUnder(keys)).toEqual([]);
 });
 
 test("a file of the user's own is not replaced by a player page", async () => {

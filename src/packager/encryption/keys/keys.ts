@@ -1,8 +1,8 @@
-import { createHmac } from "node:crypto";
+import { createHmac, randomBytes } from "node:crypto";
 import { z } from "zod";
 import { untilAborted } from "../../../core/concurrency/until-aborted.ts";
 import { ReelpackError, throwIfAborted } from "../../../core/errors.ts";
-import { readKeyForEncrypting, readOrMakeKeyFile, withKeyNumber } from "../../../core/key-file.ts";
+import { exists, readKeyForEncrypting, readOrMakeKeyFile, withKeyNumber } from "../../../core/key-file.ts";
 import { words } from "../../../core/message.ts";
 import {
   type EncryptionSettings,
@@ -13,7 +13,12 @@ import {
 import { hex } from "../../../media/containers/bytes.ts";
 import { readKeyInfo } from "./key-info.ts";
 
-export type KeySettings = EncryptionSettings & { format?: readonly string[]; adaptationSet?: string[][] };
+export type KeySettings = EncryptionSettings & {
+  format?: readonly string[];
+  adaptationSet?: string[][];
+  /** A key whose file is missing is made up, and is not saved. */
+  isTrial?: boolean;
+};
 
 /** `iv` and `id` are 32 lower-case hex digits. */
 export interface ContentKey {
@@ -42,7 +47,7 @@ const providedKey = z.strictObject({
 
 /** The job's keys, from whichever source the settings name. There is always a first. */
 export async function loadKeys(
-  settings: EncryptionSettings,
+  settings: KeySettings,
   count: number,
   signal?: AbortSignal,
 ): Promise<[ContentKey, ...ContentKey[]]> {
@@ -63,6 +68,7 @@ export async function loadKeys(
     if (!keyFile) throw missingKey();
     const file = withKeyNumber(keyFile, number);
     if (info) return { ...defaults, file, bytes: await readKeyForEncrypting(file) };
+    if (settings.isTrial && !(await exists(file))) return { ...defaults, file, bytes: randomBytes(16), isNew: true };
     return { ...defaults, file, ...(await readOrMakeKeyFile(file)) };
   };
   const keys: [ContentKey, ...ContentKey[]] = [await load(1)];

@@ -31,62 +31,55 @@ export async function checkReplacement(
   { onWarning, signal, base, settings }: Pick<PackagerOptions, "onWarning" | "signal" | "base" | "settings">,
 ): Promise<void> {
   const keys = next?.keys ?? [];
-  try {
-    // A killed run's encryption is not recorded, so its files are not left for viewers.
-    if (keys.length > 0) publisher.keepForViewers("package");
-    for (const earlier of await publisher.earlier()) {
-      const refuse = (fault: Wording): ReelpackError =>
-        new ReelpackError("output-exists", words`${earlier.name} ${fault}.`);
-      const remove = `remove it first with "reelpack remove"`;
-      if (keys.length === 0) {
-        if (earlier.keys?.length) throw refuse(`is encrypted, and this run is not. Give the key options, or ${remove}`);
-        if (!earlier.keys)
-          onWarning("key-changed", `${earlier.name} cannot be read back, and may have been encrypted.`);
-        continue;
-      }
-      // An update names both keys, so it is no slip, and a licence server tells keys apart by their ids.
-      const licence = base && settings.licenseUrl && encodeAddress(settings.licenseUrl);
-      const compared = keys.map((key) => ({
-        ...key,
-        addresses: key.addresses.filter((address) => address !== licence),
-      }));
-      const verdicts = await compareKeys(earlier, compared, signal);
-      const [lost] = earlier.keys?.[0]?.addresses ?? [];
-      // A key that is made at random gets a new id, which is no address that the user chose.
-      if (!base && lost && keys.some(({ isNew, id, addresses }) => isNew && !id && addresses.every(isKeyId))) {
-        verdicts.push({ address: lost, isSame: false });
-      }
-      const taken = verdicts.find(({ isSame }) => isSame === false)?.address;
-      if (taken !== undefined) {
-        const cause = keys.some(({ isNew }) => isNew) ? ", and the key file does not exist" : "";
-        const remedy = words`Give the old key, or a new address with --key-url, --license-url or --key-id, or ${remove}`;
-        throw refuse(words`has another key behind ${taken}${cause}: viewers who hold it could not play. ${remedy}`);
-      }
-      for (const { address } of verdicts.filter(({ isSame }) => isSame === undefined)) {
-        onWarning("key-changed", `${earlier.name} does not show whether the key behind ${address} stays the same.`);
-      }
-      const before = earlier.edition ? schemesOf(earlier.edition.presentation) : [];
-      // A clear part of the old package counts only in a join, since tracks that are left clear on purpose stay so.
-      const hadClearPart = earlier.edition?.presentation.periods.some((period) =>
-        schemesOf({ periods: [period] }).every((scheme) => !scheme),
-      );
-      const keepsKeys =
-        !hadClearPart && earlier.keys?.length && verdicts.filter(({ isSame }) => isSame).length >= earlier.keys.length;
-      if (!base && keepsKeys && before.every((scheme) => !scheme || scheme === next?.scheme)) continue;
-      if (earlier.stays)
-        throw refuse("has other manifests, whose media would keep the old encryption. Package it again");
-      if (!(await earlier.canDelete())) {
-        throw refuse("has media under another encryption, which cannot be removed from there. Choose another output");
-      }
-      publisher.keepForViewers("nothing");
+  // A killed run's encryption is not recorded, so its files are not left for viewers.
+  if (keys.length > 0) publisher.keepForViewers("package");
+  for (const earlier of await publisher.earlier()) {
+    const refuse = (fault: Wording): ReelpackError =>
+      new ReelpackError("output-exists", words`${earlier.name} ${fault}.`);
+    const remove = `remove it first with "reelpack remove"`;
+    if (keys.length === 0) {
+      if (earlier.keys?.length) throw refuse(`is encrypted, and this run is not. Give the key options, or ${remove}`);
+      if (!earlier.keys) onWarning("key-changed", `${earlier.name} cannot be read back, and may have been encrypted.`);
+      continue;
     }
-  } catch (error) {
-    await discardNewKeys(keys);
-    throw error;
+    // An update names both keys, so it is no slip, and a licence server tells keys apart by their ids.
+    const licence = base && settings.licenseUrl && encodeAddress(settings.licenseUrl);
+    const compared = keys.map((key) => ({
+      ...key,
+      addresses: key.addresses.filter((address) => address !== licence),
+    }));
+    const verdicts = await compareKeys(earlier, compared, signal);
+    const [lost] = earlier.keys?.[0]?.addresses ?? [];
+    // A key that is made at random gets a new id, which is no address that the user chose.
+    if (!base && lost && keys.some(({ isNew, id, addresses }) => isNew && !id && addresses.every(isKeyId))) {
+      verdicts.push({ address: lost, isSame: false });
+    }
+    const taken = verdicts.find(({ isSame }) => isSame === false)?.address;
+    if (taken !== undefined) {
+      const cause = keys.some(({ isNew }) => isNew) ? ", and the key file does not exist" : "";
+      const remedy = words`Give the old key, or a new address with --key-url, --license-url or --key-id, or ${remove}`;
+      throw refuse(words`has another key behind ${taken}${cause}: viewers who hold it could not play. ${remedy}`);
+    }
+    for (const { address } of verdicts.filter(({ isSame }) => isSame === undefined)) {
+      onWarning("key-changed", `${earlier.name} does not show whether the key behind ${address} stays the same.`);
+    }
+    const before = earlier.edition ? schemesOf(earlier.edition.presentation) : [];
+    // A clear part of the old package counts only in a join, since tracks that are left clear on purpose stay so.
+    const hadClearPart = earlier.edition?.presentation.periods.some((period) =>
+      schemesOf({ periods: [period] }).every((scheme) => !scheme),
+    );
+    const keepsKeys =
+      !hadClearPart && earlier.keys?.length && verdicts.filter(({ isSame }) => isSame).length >= earlier.keys.length;
+    if (!base && keepsKeys && before.every((scheme) => !scheme || scheme === next?.scheme)) continue;
+    if (earlier.stays) throw refuse("has other manifests, whose media would keep the old encryption. Package it again");
+    if (!(await earlier.canDelete())) {
+      throw refuse("has media under another encryption, which cannot be removed from there. Choose another output");
+    }
+    publisher.keepForViewers("nothing");
   }
 }
 
-/** A key that a refused run made opens nothing, and would pass for the lost one. */
+/** A key that a refused stream made opens nothing, and would pass for the lost one. */
 export async function discardNewKeys(keys: readonly Partial<ContentKey>[]): Promise<void> {
   for (const { file, isNew } of keys) if (file && isNew) await rm(file, { force: true });
 }
