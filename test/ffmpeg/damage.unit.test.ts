@@ -25,3 +25,12 @@ test("a short last packet is a cut, unless the file states no length", () => {
   expect(watched("Packet corrupt (stream = 0)").cut).toBe("packet corrupt");
   expect(watched("Ignoring maximum wav data size", "Packet corrupt (stream = 0)").cut).toBeUndefined();
 });
+
+test("a bad block is a loss even if its frame is not marked, as happens with several threads", () => {
+  const block = "error while decoding MB 1 0, bytestream 2316";
+  expect(watched(2, 4, block, 5).lostAtSeconds).toBe(4);
+  expect(watched(2, 9.3, block, block, 9.9, "corrupt decoded frame")).toMatchObject({
+    lostAtSeconds: undefined,
+    hasBadEnd: true,
+  });
+});

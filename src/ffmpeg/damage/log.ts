@@ -6,6 +6,8 @@ export const MARKS = { decoded: "decoded", first: "first" };
 // ffmpeg exits with 0 after each of these messages. The wording differs between its versions.
 const CUT_SHORT = /partial file|ended prematurely|Packet corrupt|corrupt input packet|Truncating packet/i;
 const CORRUPT_FRAME = /corrupt decoded frame/i;
+// With several threads, the H.264 decoder often does not mark the frame, and only names the block at which it failed.
+const BROKEN_BLOCK = /error while decoding MB/;
 // Packets before the first keyframe are rejected too, so this counts only once frames have come out.
 const REJECTED_PACKET = /Error while decoding stream|Decoding error|Error submitting packet to decoder/;
 // HEVC goes on without a picture that others refer to, and says only this. It says so at any open GOP's start too.
@@ -15,6 +17,8 @@ const JPEG_CUT_SHORT = /^overread/;
 const NO_STATED_LENGTH = /Ignoring maximum wav data size/;
 const SETTLING_SECONDS = 1;
 const FINAL_SECONDS = 0.5;
+/** The threads of a decoder are at most this far ahead of the frames that have come out. */
+const THREADS_LEAD_SECONDS = 0.7;
 const FINAL_COMPLAINTS = 2;
 
 /** Filters that log the time of each frame for which `when` holds, under the source name `metadata@<name>`. */
@@ -77,10 +81,13 @@ export class DecodeWatch {
     const { fromSeconds = -Infinity, lastSeconds = Infinity, graceSeconds = 0 } = this.#span;
     // Frames before the first wanted keyframe refer to pictures that lie before the seek.
     if (this.#since === undefined || this.#now < fromSeconds - 0.5) return;
-    const isLost = CORRUPT_FRAME.test(text) || REJECTED_PACKET.test(text);
+    const isOfBlock = BROKEN_BLOCK.test(text);
+    const isLost = isOfBlock || CORRUPT_FRAME.test(text) || REJECTED_PACKET.test(text);
     const wait = isLost ? graceSeconds : LOST_REFERENCE.test(text) ? SETTLING_SECONDS : Infinity;
     if (this.#now - this.#since < wait) return;
-    if (this.#now >= lastSeconds - FINAL_SECONDS && ++this.#finalComplaints <= FINAL_COMPLAINTS) this.hasBadEnd = true;
+    const left = lastSeconds - this.#now - (isOfBlock ? THREADS_LEAD_SECONDS : 0);
+    // A frame may have several bad blocks, so they do not count as complaints of their own.
+    if (left <= FINAL_SECONDS && (isOfBlock || ++this.#finalComplaints <= FINAL_COMPLAINTS)) this.hasBadEnd = true;
     else this.lostAtSeconds ??= this.#now;
   }
 }
