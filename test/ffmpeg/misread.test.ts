@@ -90,7 +90,7 @@ test("a second video track is named, and a preview is not taken for the video", 
 });
 
 describe("a fragmented MP4 that breaks off", () => {
-  async function cut(flags, lengthOf) {
+  async function cut(flags, lengthOf, zeros = 0) {
     const sound = tone(300, 3);
     const whole = await made("fragments.mp4", [
       ...numberedPicture({ seconds: 3 }),
@@ -105,6 +105,7 @@ describe("a fragmented MP4 that breaks off", () => {
     const path = join(scratch(), "cut.mp4");
     writeFileSync(path, bytes);
     truncateSync(path, lengthOf(bytes));
+    truncateSync(path, lengthOf(bytes) + zeros);
     return path;
   }
   const RECORDER = "frag_keyframe+empty_moov+default_base_moof+skip_trailer";
@@ -113,8 +114,10 @@ describe("a fragmented MP4 that breaks off", () => {
     ["its pictures", (bytes) => bytes.lastIndexOf("mdat") + 900],
     ["its sound", (bytes) => bytes.length - 2000],
     ["a fragment's header", (bytes) => bytes.lastIndexOf("moof") + 150],
-  ])("in %s is a recording, and all that it holds is used", async (_, lengthOf) => {
-    const source = await cut(RECORDER, lengthOf);
+    ["its sound, with zeros after that,", (bytes) => bytes.length - 6000, 65_536],
+    ["a header, with zeros after that,", (bytes) => bytes.lastIndexOf("moof") + 100, 65_536],
+  ])("in %s is a recording, and all that it holds is used", async (_, lengthOf, zeros = 0) => {
+    const source = await cut(RECORDER, lengthOf, zeros);
     const result = await packaged(source);
     expect(result.warningCodes).toContain("source-damaged");
     expect([...new Set(await frameNumbers(topRung(result)))].slice(0, 50)).toEqual(counting(50));

@@ -1,5 +1,7 @@
+import { stat } from "node:fs/promises";
 import type { Warn } from "../../core/warnings.ts";
-import { findCutFragment, readMovie } from "../../media/containers/layout/movie.ts";
+import { readMovie } from "../../media/containers/layout/movie.ts";
+import { findRecordingEnd } from "../../media/containers/layout/recording-end.ts";
 import { readHeaders } from "../container-facts.ts";
 import { listStreams } from "../listing.ts";
 import { selectProgram } from "../programs/select.ts";
@@ -51,12 +53,13 @@ export async function readableFile(
   return readable === path ? { path } : { path: readable, variant: "corrected" };
 }
 
-/** ffmpeg refuses a whole recording if its recorder died while it wrote the header of a fragment. */
+/** Gives a recording without the unfinished end at which ffmpeg would refuse all of it. */
 export async function withoutCutFragment(
   path: string,
   { copyPath, warn }: Pick<Choice, "copyPath" | "warn">,
 ): Promise<string> {
-  const endBytes = await readHeaders(path, findCutFragment);
+  const { size } = await stat(path);
+  const endBytes = await readHeaders(path, (read) => findRecordingEnd(read, size));
   if (!endBytes) return path;
   warn("source-damaged", "The recording breaks off, as when a recorder loses power. All that it holds is used.");
   return patchedCopy(path, await copyPath("recording.mp4"), { pcm: [], endBytes });

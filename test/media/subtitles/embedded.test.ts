@@ -14,7 +14,7 @@ async function read(path, extraStreams = []) {
   const [commands, warnings] = [[], []];
   const { streams } = await listStreams({ ffmpeg: { path: "ffmpeg" } }, path);
   const context = { ffmpeg: { path: "ffmpeg" }, logger: { debug: (command) => commands.push(command) } };
-  const tracks = await readEmbeddedSubtitles(context, path, [...streams, ...extraStreams], (m) => warnings.push(m));
+  const tracks = await readEmbeddedSubtitles(context, path, [...streams, ...extraStreams], (_, m) => warnings.push(m));
   return { tracks: Object.fromEntries(tracks), commands, warnings };
 }
 

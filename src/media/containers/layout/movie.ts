@@ -1,5 +1,4 @@
 // This file reads what an MP4 or QuickTime file says of how it is played, and ffmpeg does not tell.
-import { BOX_HEADER_BYTES, readBoxHeader } from "../boxes.ts";
 import { ByteReader } from "../bytes.ts";
 import { FIELD_BYTES } from "../entry-box.ts";
 import { type Extent, FileBoxes, named } from "./file-boxes.ts";
@@ -95,17 +94,4 @@ async function readPcm(boxes: FileBoxes, entry: Extent): Promise<PcmEntry | unde
   const [flags = 0, bits] = (await boxes.body(config))?.subarray(4) ?? [];
   if (!config || !bits) return undefined;
   return { entry, config, bits, hasRateBox: named(inside, "srat") !== undefined, isLittleEndian: (flags & 1) === 1 };
-}
-
-/** Where the last fragment starts, if the file ends within its header. */
-export async function findCutFragment(read: ReadAt): Promise<number | undefined> {
-  for (let at = 0; at < Number.MAX_SAFE_INTEGER; ) {
-    const header = await read(at, 16);
-    if (header.length < BOX_HEADER_BYTES) break;
-    const { type, size } = readBoxHeader(header, Infinity);
-    if (size < BOX_HEADER_BYTES || at + size > Number.MAX_SAFE_INTEGER) break;
-    if (type === "moof" && (await read(at + size - 1, 1)).length === 0) return at;
-    at += size;
-  }
-  return undefined;
 }
