@@ -135,6 +135,7 @@ const text = z.object({
   id: path,
   path,
   bytes: count,
+  startsAtSeconds: seconds.optional(),
   segments: segments.optional(),
   firstIndex: count.optional(),
 });

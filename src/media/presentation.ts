@@ -45,7 +45,7 @@ export interface Period {
   thumbnails?: Thumbnails;
   /** In order of time. */
   events?: TimelineEvent[];
-  /** The time in the segments at which the period starts, if it is not 0. Cues of subtitles are on that clock too. */
+  /** The time in the segments at which the period starts, if it is not 0. */
   offsetSeconds?: number;
   /** When the period's start was on the air, in milliseconds since 1970. */
   dateMs?: number;
@@ -154,7 +154,7 @@ export function segmentPathOf(
 }
 
 /** The video and audio of every period. */
-export function renditionsOf({ periods }: Pick<Presentation, "periods">): (VideoRendition | AudioRendition)[] {
+export function renditionsOf({ periods }: { periods: readonly Period[] }): (VideoRendition | AudioRendition)[] {
   return periods.flatMap(({ video, audio }) => [...video, ...audio]);
 }
 
@@ -210,6 +210,8 @@ export interface TextRendition extends Labels {
   path: string;
   /** Of all its files together. */
   bytes: number;
+  /** The time of the cues at which the period starts, if they are not on the segments' clock. */
+  startsAtSeconds?: number;
   /** Their ticks are milliseconds. */
   segments?: Segment[];
   firstIndex?: number;

@@ -21,6 +21,16 @@ export function presentationSeconds({ periods }: Pick<Presentation, "periods">):
   return periods.reduce((total, period) => total + periodSeconds(period), 0);
 }
 
+/**
+ * Where each period starts in an MPD, and then where the last ends. Lengths are rounded down, because a player asks for
+ * a segment past the end of one that was rounded up.
+ */
+export function periodStartsMs(periods: readonly Period[]): number[] {
+  const starts = [0];
+  for (const period of periods) starts.push((starts.at(-1) ?? 0) + Math.floor(periodSeconds(period) * 1000 + 1e-6));
+  return starts;
+}
+
 /** When a segment starts, from the start of its period. */
 export function secondsInto({ offsetSeconds = 0 }: Period, { startTicks }: Segment, timescale: number): number {
   return startTicks / timescale - offsetSeconds;

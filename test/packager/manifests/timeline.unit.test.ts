@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { withCuesOnOneClock } from "../../../src/packager/manifests/cue-clock.ts";
 import { dashManifest } from "../../../src/packager/manifests/dash/dash.ts";
 import { manifestsOf } from "../../../src/packager/manifests/files.ts";
 import { joinablePeriods } from "../../../src/packager/manifests/periods.ts";
@@ -177,4 +178,22 @@ test("dates go on across a joint, and jump where a recording paused", () => {
   expect(datesOf(periodOf({ dateMs: 5000, pauses: [{ atSeconds: 4, seconds: 60 }] }))).toEqual([5000, 69_000, 73_000]);
   const dates = datesOf(periodOf({ dateMs: 9e9 }), periodOf({ dateMs: 5000, events: [adBreak(4, 4)] }));
   expect(dates.map((date) => date - dates[0])).toEqual([0, 4000, 8000, 10_000, 14_000, 18_000]);
+});
+
+test("subtitles move to the presentation's clock, again in a later join, and keep their place in the media", () => {
+  const file = {
+    path: "fr/cues.vtt",
+    bytes: Buffer.from(
+      "WEBVTT\nX-TIMESTAMP-MAP=LOCAL:00:00:00.000,MPEGTS:900\n\n00:00:01.000 --> 00:00:02.000 line:5%\nA\n\n",
+    ),
+  };
+  const once = withCuesOnOneClock(of(periodOf(), periodOf({ text: [subtitles("fr")] })), [file]);
+  const { presentation, files } = withCuesOnOneClock(of(periodOf(), ...once.presentation.periods), once.files);
+  expect(files.map(({ path, bytes }) => [path, String(bytes)])).toEqual([
+    [
+      presentation.periods[2].text[0].path,
+      "WEBVTT\nX-TIMESTAMP-MAP=LOCAL:00:00:20.000,MPEGTS:900\n\n00:00:21.000 --> 00:00:22.000 line:5%\nA\n\n",
+    ],
+  ]);
+  expect(dashManifest(presentation)).toMatch(/presentationTimeOffset="20000" media="fr.*<S t="20000" d="10000"/s);
 });

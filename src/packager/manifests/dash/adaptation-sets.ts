@@ -1,20 +1,19 @@
 // The children of each set are in the order that the MPD's schema demands.
-import {
-  type AudioRendition,
-  type LiveEdge,
-  type Period,
-  type Rendition,
-  type TextRendition,
-  type Thumbnails,
-  textSegments,
-  type VideoRendition,
+import type {
+  AudioRendition,
+  LiveEdge,
+  Period,
+  Rendition,
+  TextRendition,
+  Thumbnails,
+  VideoRendition,
 } from "../../../media/presentation.ts";
 import { encodePath } from "../addresses.ts";
 import { sustainingBitsPerSecond, textBitsPerSecond } from "../bandwidth.ts";
 import { ID3_SCHEME } from "../emsg.ts";
 import { plainFirst, wellFormedLanguage } from "../labels.ts";
 import { familyOf } from "../periods.ts";
-import { segmentAddressing, switchable } from "./addressing.ts";
+import { segmentAddressing, switchable, textAddressing } from "./addressing.ts";
 import { atmosProperties, captionDescriptors, channelConfiguration, colourProperties } from "./descriptors.ts";
 import { referenceTime } from "./dynamic.ts";
 import { contentProtection } from "./protection.ts";
@@ -133,11 +132,6 @@ function representation(
 
 function textSet(members: [TextRendition, ...TextRendition[]], { period, live }: Context): XmlElement {
   const [{ name, language }] = members;
-  const presentationTimeOffset = Math.round((period.offsetSeconds ?? 0) * 1000);
-  const wholeFile = (path: string): XmlElement[] => [
-    element("BaseURL", {}, encodePath(path)),
-    ...(presentationTimeOffset ? [element("SegmentBase", { timescale: 1000, presentationTimeOffset })] : []),
-  ];
   return element("AdaptationSet", { contentType: "text", mimeType: "text/vtt", lang: wellFormedLanguage(language) }, [
     element("Label", {}, name),
     ...textRoles(members[0]),
@@ -145,8 +139,7 @@ function textSet(members: [TextRendition, ...TextRendition[]], { period, live }:
       element(
         "Representation",
         { id: encodePath(text.id), bandwidth: Math.ceil(textBitsPerSecond(text, period, live)) },
-        // Text is not sent while it grows, so it has a timeline in every mode.
-        text.segments ? segmentAddressing(textSegments(text), period) : wholeFile(text.path),
+        textAddressing(text, period),
       ),
     ),
   ]);

@@ -1,5 +1,14 @@
-import type { LiveEdge, Period, Rendition, Segment, SegmentSeries } from "../../../media/presentation.ts";
+import {
+  type LiveEdge,
+  type Period,
+  type Rendition,
+  type Segment,
+  type SegmentSeries,
+  type TextRendition,
+  textSegments,
+} from "../../../media/presentation.ts";
 import { encodePath } from "../addresses.ts";
+import { periodSeconds } from "../timing.ts";
 import { element, type XmlElement } from "./xml.ts";
 
 /** The elements that tell a player where a rendition's segments are. */
@@ -27,6 +36,20 @@ export function segmentAddressing(series: SegmentSeries, period: Period, live?: 
     return [element("SegmentTemplate", { ...template, ...byDuration(timescale, period, live, live.parts) })];
   }
   return [element("SegmentTemplate", template, [element("SegmentTimeline", {}, timeline(segments))])];
+}
+
+/** Text is not sent while it grows, so it has a timeline in every mode. */
+export function textAddressing(text: TextRendition, period: Period): XmlElement[] {
+  if (text.segments) return segmentAddressing(textSegments(text), period);
+  const offsetSeconds = text.startsAtSeconds ?? period.offsetSeconds;
+  if (!offsetSeconds) return [element("BaseURL", {}, encodePath(text.path))];
+  // A plain address cannot state an offset, and dash.js looks for an index behind a SegmentBase.
+  const whole = {
+    startTicks: Math.round(offsetSeconds * 1000),
+    ticks: Math.ceil(periodSeconds(period) * 1000),
+    bytes: text.bytes,
+  };
+  return segmentAddressing(textSegments({ path: text.path, segments: [whole] }), { ...period, offsetSeconds });
 }
 
 /** A timeline cannot list a segment that is still growing, so players count segments by their nominal length. */

@@ -1,7 +1,7 @@
 import { type Period, type Presentation, renditionsOf } from "../../../media/presentation.ts";
 import { folderAddress } from "../addresses.ts";
 import { breaksOf, endOf } from "../breaks.ts";
-import { longestSegmentSeconds, periodSeconds, secondsInto } from "../timing.ts";
+import { longestSegmentSeconds, periodSeconds, periodStartsMs, secondsInto } from "../timing.ts";
 import { adaptationSets, SCTE_214_NAMESPACE } from "./adaptation-sets.ts";
 import { profileOf } from "./addressing.ts";
 import { clocks, dynamicAttributes, serviceDescription, splitAtCuts } from "./dynamic.ts";
@@ -20,13 +20,15 @@ const EVENT_TIMESCALE = 90_000;
 export function dashManifest(presentation: Presentation, settings: DashSettings = {}): string {
   const { periods, live, title } = presentation;
   const renditions = renditionsOf(presentation);
-  let endMs = 0;
+  const starts = periodStartsMs(periods);
   const placed = periods.map((period, id) => {
-    const startMs = endMs;
-    // A length is rounded down, because a player asks for a segment past the end of one that was rounded up.
-    endMs += Math.floor(periodSeconds(period) * 1000 + 1e-6);
-    const length = live ? undefined : duration((endMs - startMs) / 1000);
-    return { id, start: duration(startMs / 1000), duration: length, period };
+    const [startMs = 0, endMs = 0] = starts.slice(id, id + 2);
+    return {
+      id,
+      start: duration(startMs / 1000),
+      duration: live ? undefined : duration((endMs - startMs) / 1000),
+      period,
+    };
   });
   const listed = live?.parts ? splitAtCuts(periods[0], live, windowStart(periods[0])) : placed;
   const periodElements = listed.map(({ period, ...times }) =>
@@ -41,7 +43,7 @@ export function dashManifest(presentation: Presentation, settings: DashSettings 
     ...(periods.some(({ video }) => video.some(({ dolbyVision }) => dolbyVision)) && SCTE_214_NAMESPACE),
     profiles: profileOf(renditions),
     type: "static",
-    mediaPresentationDuration: duration(endMs / 1000),
+    mediaPresentationDuration: duration((starts.at(-1) ?? 0) / 1000),
     minBufferTime: duration(Math.ceil(longestSegmentSeconds(renditions) * 1000 - 1e-6) / 1000),
     ...(live && dynamicAttributes(periods[0], live, windowStart(periods[0]) + periodSeconds(periods[0]))),
   };

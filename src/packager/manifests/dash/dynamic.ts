@@ -20,16 +20,21 @@ function availabilityStart({ dateMs = 0, pauses = [] }: Period, { allowanceMs }:
  * With low latency, players count segments by their nominal length. A segment that an ad break has cut short would put
  * that count out, so a new period starts after it. Those that have left the window are dropped.
  */
-export function splitAtCuts(period: Period, { cuts }: LiveEdge, windowStartSeconds: number) {
+export function splitAtCuts(period: Period, { cuts, segmentSeconds, isEnded }: LiveEdge, windowStartSeconds: number) {
   const starts = [{ seconds: 0, index: 0 }, ...cuts];
   return starts.flatMap(({ seconds, index }, id) => {
     const next = starts[id + 1] ?? { seconds: Infinity, index: Infinity };
     if (next.seconds <= windowStartSeconds + 1e-3) return [];
     const numbered = <Member>(member: Member): Member => ({ ...member, firstIndex: index });
+    // dash.js learns a period's tracks once, so the newest lists its first text segment before that is made.
+    const coming = { startTicks: Math.round(seconds * 1000), ticks: Math.round(segmentSeconds * 1000), bytes: 0 };
     const text = period.text.map(({ segments = [], firstIndex = 0, ...rest }) => ({
       ...rest,
       firstIndex: Math.max(index, firstIndex),
-      segments: segments.slice(Math.max(0, index - firstIndex), Math.max(0, next.index - firstIndex)),
+      segments:
+        index >= firstIndex + segments.length && !isEnded
+          ? [coming]
+          : segments.slice(Math.max(0, index - firstIndex), Math.max(0, next.index - firstIndex)),
     }));
     const events = period.events
       ?.filter(({ startSeconds }) => startSeconds >= seconds - 1e-3 && startSeconds < next.seconds - 1e-3)
