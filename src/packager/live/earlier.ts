@@ -1,5 +1,6 @@
 import { ReelpackError } from "../../core/errors.ts";
 import { type Wording, words } from "../../core/message.ts";
+import { renditionsOf } from "../../media/presentation.ts";
 import { isManifest } from "../../storage/record.ts";
 import { loadPackageKeys } from "../complete.ts";
 import { settingsSchema } from "../edition.ts";
@@ -55,6 +56,9 @@ export async function findEarlier(
             words`holds the unfinished output of another job. Pass --overwrite to replace it, or choose another output.`,
           );
         }
+      } else if (publisher !== publishers[0] && (await isPublished(state, publishers[0]))) {
+        // Going on from this copy would cut the finished recording short.
+        refuse(words`is an incomplete copy of the finished output. Copy that over it, or choose another --local-copy.`);
       } else if (isClosing) states.push(state);
       else if (state.job !== jobKey) refuse(words`holds an unfinished stream with other options. ${otherwise}`);
       else if (!fitsKeys(state, encryptor)) refuse(otherKey);
@@ -71,6 +75,14 @@ export async function findEarlier(
     throw new ReelpackError("input-not-found", message);
   }
   return { earlier, encryptor };
+}
+
+async function isPublished({ takes }: LiveState, output: Publisher): Promise<boolean> {
+  const [finished] = await output.earlier();
+  const paths = renditionsOf(finished?.edition?.presentation ?? { periods: [] }).map(({ segmentPath }) => segmentPath);
+  return takes.some(({ period }) =>
+    renditionsOf({ periods: [period] }).some((each) => paths.includes(each.segmentPath)),
+  );
 }
 
 /** An address must go on giving the key that the stored segments need. */

@@ -8,13 +8,14 @@ import { settingsSchema } from "../edition.ts";
 import { joinablePeriods } from "../manifests/periods.ts";
 import { checkOutput } from "../packager.ts";
 import { openPublisher, type Publisher } from "../publish/publisher.ts";
+import { copyMissing, readAnywhere } from "./destinations.ts";
 import { findEarlier, storedSeconds } from "./earlier.ts";
 import { Origin } from "./origin.ts";
 import { completeStream, type Ending } from "./recording.ts";
 import { LiveStream } from "./stream.ts";
 import type { LivePackager, LivePackagerOptions, LiveTrackSpec } from "./types.ts";
-import { copyMissing, type UploaderContext } from "./uploader.ts";
-import { readAnywhere, Uploads } from "./uploads.ts";
+import type { UploaderContext } from "./uploader.ts";
+import { Uploads } from "./uploads.ts";
 
 export type { Answer, Origin } from "./origin.ts";
 export type * from "./types.ts";
@@ -102,12 +103,8 @@ function livePackager(
       const known = [...(takes.length > 0 ? (earlier?.keys ?? []) : []), ...(encryptor?.keys ?? [])];
       const keys = [...new Map(known.map((key) => [key.check, key])).values()];
       const header = { job: jobKey, format, settings: settingsSchema.parse(settings), keys, takes };
-      const uploads = new Uploads(stream, publishers, continues ? earlier.takes : takes, {
-        header,
-        signal,
-        onWarning,
-        fail,
-      });
+      const context = { header, publishers, signal, onWarning, fail };
+      const uploads = new Uploads(stream, continues ? earlier.takes : takes, context);
       const origin = new Origin(stream, {
         has: (index) => uploads.has(index),
         read: (path) => readAnywhere(publishers, path),
@@ -150,10 +147,7 @@ function livePackager(
       });
       if (started?.stream.isDescribed && started.stream.end > 0) {
         const { stream, uploads, header } = started;
-        const recordedEnd = Math.min(
-          stream.end,
-          stream.grid.segmentAt(Math.min(Math.max(0, contentEndFrame - 1), stream.grid.frameAt(stream.end))) + 1,
-        );
+        const recordedEnd = stream.endAfter(contentEndFrame);
         const endings = uploads.uploaders.map((uploader) => ({
           publisher: uploader.publisher,
           async catchUp() {
@@ -170,12 +164,7 @@ function livePackager(
       const endings = publishers.map((publisher) => ({
         publisher,
         async catchUp() {
-          await copyMissing(publisher, earlier.takes, (path) =>
-            readAnywhere(
-              publishers.filter((other) => other !== publisher),
-              path,
-            ),
-          );
+          await copyMissing(publishers, publisher, earlier.takes);
           return { top: [], paths: [] };
         },
       }));

@@ -3,14 +3,15 @@ import { keyOf } from "../../core/hash.ts";
 import { words } from "../../core/message.ts";
 import { type Presentation, renditionsOf, segmentPathOf } from "../../media/presentation.ts";
 import { completePackage } from "../complete.ts";
+import { withCuesOnOneClock } from "../manifests/cue-clock.ts";
 import { manifestsOf } from "../manifests/files.ts";
 import { readInit, readSegment } from "../open/fragments.ts";
 import type { Publisher } from "../publish/publisher.ts";
 import type { PackageFile, PublishedPackage } from "../types.ts";
+import { readAnywhere } from "./destinations.ts";
 import { isStateFile, type LiveState, STATE_PATH } from "./state.ts";
 import { filesOf, recordedPeriod } from "./takes.ts";
 import type { LivePackagerOptions, MakeExtras } from "./types.ts";
-import { readAnywhere } from "./uploads.ts";
 
 /** One destination at the end of a stream. */
 export interface Ending {
@@ -33,8 +34,10 @@ export async function completeStream(
   const settings = { ...options.settings, ...stored?.settings };
   const recorded = stored?.takes.map(recordedPeriod) ?? [];
   const [first, ...later] = recorded.map(({ period }) => period);
-  let recording: Presentation | undefined = first && { periods: [first, ...later], segmentType: "fmp4" };
-  const files = recorded.flatMap((each) => each.files);
+  const subtitles = recorded.flatMap((each) => each.files);
+  const timed = first && withCuesOnOneClock({ periods: [first, ...later], segmentType: "fmp4" }, subtitles);
+  let recording = timed?.presentation;
+  const files = timed?.files ?? [];
   const failures = new Map<Publisher, unknown>();
   async function atEach<Item extends { publisher: Publisher }, Result>(
     items: readonly Item[],

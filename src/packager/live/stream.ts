@@ -88,6 +88,12 @@ export class LiveStream {
     return this.keepsAll ? 0 : Math.max(0, end - 2 * this.windowSegments - 1);
   }
 
+  /** The index after the segment that holds the frame before this one. What earlier runs stored is never cut off. */
+  endAfter(frame: number): number {
+    const wanted = frame < this.grid.frameAt(this.end) ? this.grid.segmentAt(Math.max(0, frame - 1)) + 1 : this.end;
+    return Math.max(wanted, this.runs.at(-1)?.firstSegment ?? 0);
+  }
+
   /** Goes on from the last take of a killed run, if that has these very tracks and the same length of segment. */
   continueFrom({ takes, cuts, runs }: LiveState): boolean {
     const take = takes.at(-1);

@@ -26,14 +26,8 @@ interface Series {
   firstIndex?: number;
 }
 
-export function leaderOf({ period }: Take) {
+function leaderOf({ period }: Take) {
   return period.video[0] ?? period.audio[0];
-}
-
-/** The index after the take's last segment. */
-export function endIndexOf(take: Take): number {
-  const { firstIndex = 0, segments = [] } = leaderOf(take) ?? {};
-  return firstIndex + segments.length;
 }
 
 /** Joins the pieces that continue one another. A later piece has the last word on all but what it adds to. */

@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { forEachLimited } from "../../core/concurrency/pool.ts";
 import { messageOf, ReelpackError } from "../../core/errors.ts";
 import type { CachePolicy } from "../../storage/content-type.ts";
 import type { Publisher } from "../publish/publisher.ts";
+import { copyMissing, readElsewhere } from "./destinations.ts";
 import { encodePage, encodeState, type LiveState, PAGE_SEGMENTS, STATE_PATH } from "./state.ts";
 import type { LiveStream } from "./stream.ts";
-import { filesOf, type Take } from "./takes.ts";
+import type { Take } from "./takes.ts";
 import type { LivePackagerOptions } from "./types.ts";
 import { liveManifests, playlistPath } from "./window.ts";
 
@@ -16,30 +16,12 @@ export const SEGMENTS_BEFORE_MANIFESTS = 3;
 const RETRY_MS = 1000;
 /** A destination that is catching up gets this many segments between two versions of its manifests. */
 const SEGMENTS_AT_ONCE = 4;
-const PARALLEL_COPIES = 8;
 
 export interface UploaderContext extends Pick<LivePackagerOptions, "signal" | "onWarning"> {
   /** What `live.json` says besides the stream's own facts. Its takes are those before the stream's. */
   header: Pick<LiveState, "job" | "format" | "settings" | "keys" | "takes">;
-  /** Reads a file from the other destination. */
-  readElsewhere(path: string): Promise<Uint8Array | undefined>;
+  publishers: readonly Publisher[];
   fail(error: unknown): void;
-}
-
-/** Gives a destination the files of earlier runs that only the other one has. */
-export async function copyMissing(
-  { direct }: Publisher,
-  takes: readonly Take[],
-  read: UploaderContext["readElsewhere"],
-) {
-  const present = direct.leftovers();
-  const missing = [...filesOf(takes)].filter(
-    ([path, size]) => !present.has(path) || (size ?? present.get(path)) !== present.get(path),
-  );
-  await forEachLimited(missing, PARALLEL_COPIES, async ([path]) => {
-    const bytes = await read(path);
-    if (bytes) await direct.write(path, bytes, "immutable");
-  });
 }
 
 /** Keeps one destination up to date: whole segments, then `live.json`, and then the manifests that list them. */
@@ -58,7 +40,7 @@ export class Uploader {
   readonly #stored = new Set<number>();
   /** The init segments, live playlists and pages that this run has written. */
   readonly written = new Set<string>();
-  #hasMaster = "";
+  #lastMaster = "";
   #isStale = false;
   #isStopped = false;
   #running: Promise<void> | undefined;
@@ -111,23 +93,19 @@ export class Uploader {
     const stream = this.#stream;
     // This lets the other tracks of the same frame arrive, and `#running` be set before it is cleared.
     await undefined;
+    let isFailing = false;
     while (!this.#isStopped && !signal.aborted && stream.isDescribed && (this.#isStale || this.next < stream.end)) {
       try {
         await this.#uploadSegments();
         await this.#writeState(this.end, false);
         await this.#uploadManifests();
-        this.#isStale = false;
+        this.#isStale = isFailing = false;
         await this.#removeOld();
       } catch (error) {
         if (signal.aborted) break;
         if (error instanceof ReelpackError && error.code === "output-exists") return fail(error);
-        // A warning counts once, so it leaves out the name of the segment.
-        const reason = error instanceof ReelpackError ? error.code : messageOf(error);
-        const where = this.publisher.address("");
-        onWarning(
-          "upload-delayed",
-          `${where} cannot be written (${reason}). The stream goes on, and it is tried again.`,
-        );
+        if (!isFailing) onWarning("upload-delayed", `${messageOf(error)} The stream goes on, and this is tried again.`);
+        isFailing = true;
         await sleep(RETRY_MS);
       }
     }
@@ -136,8 +114,8 @@ export class Uploader {
 
   async #uploadSegments(): Promise<void> {
     const { tracks, series, keepsAll } = this.#stream;
-    const { readElsewhere } = this.#context;
-    await copyMissing(this.publisher, this.#inherited, readElsewhere);
+    const { publishers } = this.#context;
+    await copyMissing(publishers, this.publisher, this.#inherited);
     this.#inherited = [];
     const [from, to] = [this.next, Math.min(this.#stream.end, this.next + SEGMENTS_AT_ONCE)];
     const files = tracks.flatMap(({ init, initPath }): File[] =>
@@ -148,7 +126,7 @@ export class Uploader {
       if (!keepsAll) this.#stored.add(index);
       for (const each of series.filter(({ first }) => first <= index)) {
         const path = each.pathOf(index);
-        const bytes = each.recent.get(index)?.bytes ?? (await readElsewhere(path));
+        const bytes = each.recent.get(index)?.bytes ?? (await readElsewhere(publishers, this.publisher, path));
         if (!bytes) throw new ReelpackError("upload-failed", `${path} cannot be read back from the other destination.`);
         files.push({ path, bytes });
       }
@@ -189,10 +167,10 @@ export class Uploader {
     const master = top.find(({ path }) => path === this.#stream.settings.hlsName);
     const text = String(master?.bytes);
     await this.#write(
-      top.filter((file) => file !== master || text !== this.#hasMaster),
+      top.filter((file) => file !== master || text !== this.#lastMaster),
       "live",
     );
-    this.#hasMaster = text;
+    this.#lastMaster = text;
   }
 
   async #removeOld(): Promise<void> {

@@ -1,6 +1,6 @@
 import { ReelpackError } from "../../core/errors.ts";
 import { words } from "../../core/message.ts";
-import type { Publisher } from "../publish/publisher.ts";
+import { STATE_PATH } from "./state.ts";
 import type { LiveStream } from "./stream.ts";
 import type { Take } from "./takes.ts";
 import { Uploader, type UploaderContext } from "./uploader.ts";
@@ -10,40 +10,17 @@ const [SKIP_AFTER_SECONDS, FAIL_AFTER_SECONDS] = [30, 120];
 /** RFC 8216bis §6.2.2: a part is listed for three target durations, and can be fetched for three more. */
 const TARGETS_IN_MEMORY = 7;
 
-/** Reads from the first destination that has the file. The local copy comes last, and is tried first. */
-export async function readAnywhere(publishers: readonly Publisher[], path: string): Promise<Uint8Array | undefined> {
-  const failures: unknown[] = [];
-  for (const { direct } of publishers.toReversed()) {
-    const bytes = await direct.read(path).catch((error: unknown) => void failures.push(error));
-    if (bytes) return bytes;
-  }
-  if (failures.length > 0) throw failures[0];
-  return undefined;
-}
-
 /** The output and the local copy. Each goes at its own pace, and one that was behind catches up from the other. */
 export class Uploads {
   /** Those that have not been given up, with the output first. */
   uploaders: Uploader[];
   readonly #stream: LiveStream;
-  readonly #context: Omit<UploaderContext, "readElsewhere">;
+  readonly #context: UploaderContext;
 
-  constructor(
-    stream: LiveStream,
-    publishers: readonly Publisher[],
-    inherited: readonly Take[],
-    context: Omit<UploaderContext, "readElsewhere">,
-  ) {
+  constructor(stream: LiveStream, inherited: readonly Take[], context: UploaderContext) {
     this.#stream = stream;
     this.#context = context;
-    this.uploaders = publishers.map((publisher) => {
-      const readElsewhere = (path: string) =>
-        readAnywhere(
-          publishers.filter((other) => other !== publisher),
-          path,
-        );
-      return new Uploader(stream, publisher, inherited, { ...context, readElsewhere });
-    });
+    this.uploaders = context.publishers.map((publisher) => new Uploader(stream, publisher, inherited, context));
   }
 
   get backlogSeconds(): number {
@@ -69,11 +46,11 @@ export class Uploads {
     if (!stream.keepsAll) stream.forgetBefore(stream.oldestKept(needed));
   }
 
-  /** Removes what this run has stored of a take that is given up. The next take replaces the top-level files. */
+  /** Removes what this run has stored of a take that is given up. The next take replaces the manifests. */
   async discard(): Promise<void> {
     for (const uploader of this.uploaders) {
       await uploader.stop();
-      const paths = [...uploader.segmentPaths(), ...uploader.written];
+      const paths = [STATE_PATH, ...uploader.segmentPaths(), ...uploader.written];
       await Promise.allSettled(paths.map((path) => uploader.publisher.direct.remove(path)));
     }
   }

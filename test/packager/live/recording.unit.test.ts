@@ -48,6 +48,14 @@ test("a run goes on after a killed one, and the recording has both runs' dates a
   expect(destination.named(/^live/)).toEqual([]);
 });
 
+test("a run to which no publisher came keeps all that earlier runs stored", async () => {
+  const destination = memory();
+  await killedAfter(8, destination);
+  const { packager, play } = await record(destination);
+  await play(2);
+  expect(storedSeconds(await packager.finish(0), inMemory(destination))).toEqual([8]);
+});
+
 test("the state of a long recording stays small, and still lists all of it", async () => {
   const destination = memory();
   await killedAfter(1004, destination, { format: ["dash"] });
@@ -158,13 +166,17 @@ test("the output goes on while the local copy cannot be written, and the copy th
   expect(storedSeconds(published, inFolder(localCopy))).toEqual([160]);
 });
 
-test("a copy that fails at the end is only a warning", async () => {
+test("a copy that fails at the end is only a warning, and cannot later shorten the output", async () => {
   const [destination, localCopy] = [memory(), join(scratch(), "copy")];
   const { packager, play, warnings } = await record(destination, { localCopy });
-  mkdirSync(join(localCopy, "live.json"));
+  await playInto(localCopy, play, 20);
+  mkdirSync(join(localCopy, destination.named(/^high.*-10\.m4s/)[0].replace("-10.", "-11.")));
   await play(8);
-  expect(storedSeconds(await packager.finish(Infinity), inMemory(destination))).toEqual([8]);
+  expect(storedSeconds(await packager.finish(Infinity), inMemory(destination))).toEqual([28]);
   expect(warnings.at(-1)).toContain("incomplete");
+  await packager[Symbol.asyncDispose]();
+  await expect(close(destination, { localCopy })).rejects.toThrow("incomplete copy");
+  expect(recordedList(inMemory(destination)).segments).toHaveLength(14);
 });
 
 test("an output that is down at the end leaves a whole copy, from which it is closed later", async () => {
