@@ -1,14 +1,13 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { playerPage } from "../../packager/manifests/reported-events.ts";
 import { clip, expectVerified, publish, until } from "../../pipelines/live/streams.ts";
 import { launchBrowser } from "../../support/browser/browser.ts";
 import { openPage, playedPast } from "../../support/browser/web-page.ts";
-import { ROOT, RUNTIMES, startCli } from "../../support/cli.ts";
+import { RUNTIMES, startCli } from "../../support/cli.ts";
 import { scratch } from "../../support/scratch.ts";
-import { serveFolder } from "../../support/servers/static-server.ts";
 
-const SCRIPTS = { hls: "hls.js/dist/hls.min.js", dash: "dashjs/dist/modern/umd/dash.all.min.js" };
 const KEY = { id: "0123456789abcdef0123456789abcdef", hex: "00112233445566778899aabbccddeeff" };
 
 let browser = null;
@@ -25,7 +24,7 @@ async function broadcast(args, runtime) {
   onTestFinished(() => void cli.child.kill("SIGKILL"));
   const printed = /Server +(\S+)\nStream key +(\w{32})\n.*Watch +(\S+)\n/s;
   const [, server, key, url] = await until(() => printed.exec(cli.output.stdout));
-  expect(await (await fetch(url)).text()).toContain("The stream has not begun");
+  expect(await (await fetch(`${url}state`)).json()).toEqual({ state: "waiting" });
   expect((await fetch(`${url}master.m3u8`)).status).toBe(503);
   const publisher = publish(await clip(), `${server}/${key}`, { loops: true });
   onTestFinished(() => publisher.stop());
@@ -41,40 +40,32 @@ async function broadcast(args, runtime) {
 
 /** Plays from another origin until two seconds of frames have been shown. Gives the addresses that were fetched. */
 async function watch(kind, url, clearkeys) {
-  const host = await serveFolder(scratch(), { routes: { "/page.html": () => "<video muted autoplay></video>" } });
-  const page = await browser.newPage();
+  await using page = await playerPage(browser, `${kind}.js`);
   const fetched = [];
   page.on("response", (response) => fetched.push(response));
-  try {
-    await page.goto(`${host.url}page.html`);
-    await page.addScriptTag({ path: join(ROOT, "node_modules", SCRIPTS[kind]) });
-    const play = ([kind, url, clearkeys]) =>
-      new Promise((resolve, reject) => {
-        const video = document.querySelector("video");
-        if (kind === "hls") {
-          const hls = new Hls();
-          hls.on(Hls.Events.ERROR, (_, { fatal, details }) => fatal && reject(new Error(details)));
-          hls.loadSource(`${url}master.m3u8`);
-          hls.attachMedia(video);
-        } else {
-          const dash = dashjs.MediaPlayer().create();
-          dash.on("error", ({ error }) => reject(new Error(error.message)));
-          dash.initialize(video, undefined, true);
-          dash.clearDefaultUTCTimingSources();
-          if (clearkeys) dash.setProtectionData({ "org.w3.clearkey": { clearkeys } });
-          dash.attachSource(`${url}manifest.mpd`);
-        }
-        let frames = 0;
-        const count = () =>
-          ++frames > 50 && video.webkitAudioDecodedByteCount > 0 ? resolve() : video.requestVideoFrameCallback(count);
-        video.requestVideoFrameCallback(count);
-      });
-    await page.evaluate(play, [kind, url, clearkeys]);
-    return fetched;
-  } finally {
-    await page.close();
-    await host.close();
-  }
+  const play = ([kind, url, clearkeys]) =>
+    new Promise((resolve, reject) => {
+      const video = document.querySelector("video");
+      if (kind === "hls") {
+        const hls = new Hls();
+        hls.on(Hls.Events.ERROR, (_, { fatal, details }) => fatal && reject(new Error(details)));
+        hls.loadSource(`${url}master.m3u8`);
+        hls.attachMedia(video);
+      } else {
+        const dash = dashjs.MediaPlayer().create();
+        dash.on("error", ({ error }) => reject(new Error(error.message)));
+        dash.initialize(video, undefined, true);
+        dash.clearDefaultUTCTimingSources();
+        if (clearkeys) dash.setProtectionData({ "org.w3.clearkey": { clearkeys } });
+        dash.attachSource(`${url}manifest.mpd`);
+      }
+      let frames = 0;
+      const count = () =>
+        ++frames > 50 && video.webkitAudioDecodedByteCount > 0 ? resolve() : video.requestVideoFrameCallback(count);
+      video.requestVideoFrameCallback(count);
+    });
+  await page.evaluate(play, [kind, url, clearkeys]);
+  return fetched;
 }
 
 test.each(RUNTIMES)(
