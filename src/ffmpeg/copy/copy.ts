@@ -2,7 +2,7 @@
 
 export { type AudioTimeline, cutAudio, UNNOTICED_SECONDS } from "./audio/cut-audio.ts";
 export { describeAudio } from "./audio/format.ts";
-export { joinTracks } from "./join-tracks.ts";
+export { hasSameFormat, joinTracks } from "./join-tracks.ts";
 export { isMp4, openTracks } from "./read/open.ts";
 export { SampleReader } from "./read/sample-reader.ts";
 export { type CutTrack, nearestIndex, readRun } from "./runs.ts";

@@ -1,5 +1,4 @@
-import { type CopyContext, joinTracks, type StoredTrack } from "../../ffmpeg/copy/copy.ts";
-import { stableSampleEntry } from "../../media/containers/sample-entry.ts";
+import { type CopyContext, hasSameFormat, joinTracks, type StoredTrack } from "../../ffmpeg/copy/copy.ts";
 import { extentOfPiece, joinText, type Piece, shifted } from "./pieces.ts";
 
 /** Lays the pieces of an input end to end. Those that follow each other in one format become one, and the rest periods. */
@@ -26,9 +25,9 @@ function haveOneFormat(a: Pick<Piece, "video" | "audio">, b: Piece): boolean {
 }
 
 function areAlike(a: readonly StoredTrack[], b: readonly StoredTrack[]): boolean {
-  const formats = (tracks: readonly StoredTrack[]): Buffer =>
-    Buffer.concat(tracks.flatMap(({ format }) => [Buffer.from(`${format.timescale}`), stableSampleEntry(format)]));
-  return formats(a).equals(formats(b));
+  return (
+    a.length === b.length && a.every(({ format }, position) => hasSameFormat(format, b[position]?.format ?? format))
+  );
 }
 
 function joined(pieces: readonly [Piece, ...Piece[]], context: CopyContext): Piece {

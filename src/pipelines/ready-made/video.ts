@@ -79,10 +79,15 @@ function checkMatch(first: ScannedVideo, other: ScannedVideo): void {
   if (describe) throw misaligned(`${other.name} ${describe(other)}, and ${first.name} ${describe(first)}`);
 }
 
-function warnOfPicture({ name, picture }: ScannedVideo, { warn }: RepackageContext): void {
+function warnOfPicture({ name, picture, entryPoints }: ScannedVideo, { warn }: RepackageContext): void {
   const file = basename(name);
   if (picture.isRangeGuessed)
     warn("colours-uncertain", `${file} has over 8 bits and states no colours, so the manifests call it SDR.`);
+  // Chromium finds these keyframes in the samples, so no choice of segments keeps it from starting at one.
+  if (picture.codec === "h264" && entryPoints.some(({ isOpen }) => isOpen)) {
+    const fault = `${file} is H.264 with open GOPs, in which Chromium can fail after a seek`;
+    warn("not-signalled", `${fault}. "reelpack package" encodes closed ones.`);
+  }
   if (picture.isInterlaced)
     warn(
       "interlacing-left",

@@ -1,6 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { placePackets, SILENCE } from "../../../src/ffmpeg/copy/audio/place-packets.ts";
+import { hasSameFormat } from "../../../src/ffmpeg/copy/copy.ts";
+import { box } from "../../../src/media/containers/boxes.ts";
 import { makeBreak } from "../../../src/media/events/place.ts";
 import { snapBreaks } from "../../../src/pipelines/ready-made/breaks.ts";
 import { chooseCuts, cutPoints } from "../../../src/pipelines/ready-made/cuts.ts";
@@ -54,6 +56,15 @@ test("a break keeps at least one segment, and never overlaps the one before", ()
     makeBreak(2, 4, 2),
   ]);
   expect(codes).toEqual(["cue-moved", "cue-moved", "cue-ignored"]);
+});
+
+test("a zero after a parameter set is no change of format, and another set is", () => {
+  const format = (...pictureSet) => {
+    const avcC = box("avcC", [1, 100, 0, 11, 0xff, 0xe1, 0, 2, 0x67, 100, 1, 0, pictureSet.length], pictureSet);
+    return { kind: "video", timescale: 90_000, sampleEntry: box("avc3", new Uint8Array(78), avcC) };
+  };
+  expect(hasSameFormat(format(0x68, 0xef, 0), format(0x68, 0xef))).toBe(true);
+  expect(hasSameFormat(format(0x68, 0xef), format(0x68, 0xce))).toBe(false);
 });
 
 function placed(times, endTicks) {

@@ -108,6 +108,7 @@ test.each([
   const source = await clip(`open-${codec}.mp4`, args);
   const result = await repackaged(source);
   expect(result.renditions[0].segments).toBe(4);
+  expect(result.warningCodes).toEqual(codec === "h264" ? ["not-signalled"] : []);
   expect(await pictures(topRung(result))).toEqual(await pictures(source));
   const [hls, dash] = manifestsOf(result);
   expect(hls).not.toContain("INDEPENDENT-SEGMENTS");
