@@ -159,7 +159,7 @@ test("damaged input gives a protocol error or nothing, and never publishes witho
   fc.assert(property, { seed: 17, numRuns: 2000 });
 });
 
-test("idle connections make way for the publisher, and a wrong key closes its socket", async () => {
+test("idle connections make way for the publisher, a wrong key closes its socket, and a goodbye leaves the closing to the publisher", async () => {
   const [publishers, refusals] = [[], []];
   const { port, close } = await listenForRtmp({
     host: "127.0.0.1",
@@ -180,10 +180,15 @@ test("idle connections make way for the publisher, and a wrong key closes its so
     const wrong = await open();
     wrong.write(opening("wrong"));
     await once(wrong, "close");
-    (await open()).write(Buffer.concat([opening("secret"), video(0, 0, picture(9))]));
+    const publisher = await open();
+    publisher.write(Buffer.concat([opening("secret"), video(0, 0, picture(9))]));
     await expect.poll(() => publishers.length, { timeout: 9000 }).toBe(1);
     expect(String((await once(publishers[0], "data"))[0])).toMatch(/^FLV/);
     expect(refusals).toEqual(["its stream key is wrong"]);
+    publisher.write(command("deleteStream", 5, null, 1));
+    await once(publishers[0].resume(), "close");
+    await once((await open()).end(), "close");
+    expect(publisher.readableEnded).toBe(false);
   } finally {
     close();
   }

@@ -77,6 +77,7 @@ function serve(socket: Socket, { key, onPublisher, onRefusal }: RtmpSettings, on
   let deadline = setTimeout(() => socket.destroy(), KEY_DEADLINE_MS);
   let isPublishing = false;
   let isClosing = false;
+  let hasSaidGoodbye = false;
   const close = (): void => {
     isClosing = true;
     socket.end();
@@ -92,13 +93,17 @@ function serve(socket: Socket, { key, onPublisher, onRefusal }: RtmpSettings, on
       clearTimeout(deadline);
       deadline = setTimeout(() => socket.destroy(), SILENCE_MS);
       onProven();
-      onPublisher(flv.once("close", () => socket.destroy()));
+      onPublisher(flv.once("close", () => hasSaidGoodbye || socket.destroy()));
     },
     onFlv(bytes) {
       if (flv.writableLength > MAX_UNDECODED_BYTES) throw new Error("it sends faster than this machine can decode");
       if (!isClosing) flv.write(bytes);
     },
-    onEnd: close,
+    onEnd() {
+      // GStreamer reports an error if the server is the first to close.
+      isClosing = hasSaidGoodbye = true;
+      flv.end();
+    },
   });
   socket.setNoDelay(true);
   socket.on("error", () => socket.destroy());
