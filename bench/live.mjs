@@ -1,7 +1,12 @@
 // Measures `reelpack live`: delay, CPU time, 200 viewers and memory. It needs Linux, Chromium and a build.
-//   node bench/live.mjs [--only delay,memory,viewers,plain] [--delay 300] [--memory 1800] [--viewing 20] [--plain 60]
-//     [--skip 10] [--viewers 200] [--size 1280x720] [--part-duration 0.5] [--source FILE]
-// Times are in seconds. The delay, the memory and the viewers share one low-latency stream.
+//   node bench/live.mjs [--only cpu,delay,memory,viewers,plain] [--cpu 60] [--delay 300] [--memory 1800] [--viewing 20]
+//     [--plain 60] [--skip 10] [--viewers 200] [--size 1280x720] [--part-duration 0.25] [--source FILE]
+// Times are in seconds. The delay, the memory and the viewers share one stream, with the default settings of --port.
+//
+// The clip is 720p30, with each frame's number drawn in it, and the number is read from the frame that Chromium shows.
+// It is encoded beforehand, so the delay leaves out the publisher's own encoder. The players have their defaults, but
+// for hls.js's `maxLiveSyncPlaybackRate`. The peer is one ffmpeg with the same filters and encoder options, and its own
+// HLS muxer. For the CPU time the two run side by side, so that both meet the same machine.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
@@ -10,13 +15,15 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
+import { Grid } from "../dist/src/media/live/grid.js";
 import { launchBrowser, openPlayer } from "./live/players.mjs";
 import { flvSender, makeClip, play, rtmpSender } from "./live/publisher.mjs";
 import { simulateViewers } from "./live/viewers.mjs";
 import { CLI } from "./processes.mjs";
 
 const DEFAULTS = {
-  only: "delay,memory,viewers,plain",
+  only: "cpu,delay,memory,viewers,plain",
+  cpu: "60",
   delay: "300",
   memory: "1800",
   viewing: "20",
@@ -24,7 +31,7 @@ const DEFAULTS = {
   skip: "10",
   viewers: "200",
   size: "1280x720",
-  "part-duration": "0.5",
+  "part-duration": "",
   source: "",
 };
 const { values: flags } = parseArgs({
@@ -34,6 +41,7 @@ const { values: flags } = parseArgs({
 });
 const wants = (name) => flags.only.split(",").includes(name);
 const [width, height] = flags.size.split("x").map(Number);
+const partFlags = flags["part-duration"] ? ["--part-duration", flags["part-duration"]] : [];
 const skipSeconds = Number(flags.skip);
 const folder = mkdtempSync(join(tmpdir(), "reelpack-bench-live-"));
 const children = [];
@@ -47,26 +55,26 @@ const describeDelay = ({ delays, stalls, errors, height, ownLatency }) =>
 
 /** The CPU seconds and resident megabytes of a process and of its children. */
 function usage(pid) {
-  const own = { cpu: 0, megabytes: 0 };
+  const total = { cpu: 0, megabytes: 0 };
   for (const name of readdirSync("/proc").filter((entry) => /^\d+$/.test(entry))) {
     try {
       const fields = readFileSync(`/proc/${name}/stat`, "utf8").split(") ")[1].split(" ").map(Number);
       if (Number(name) !== pid && fields[1] !== pid) continue;
-      own.cpu += (fields[11] + fields[12]) / 100;
-      own.megabytes += (fields[21] * 4096) / 1e6;
+      total.cpu += (fields[11] + fields[12]) / 100;
+      total.megabytes += (fields[21] * 4096) / 1e6;
     } catch {
       // The process has ended meanwhile.
     }
   }
-  return own;
+  return total;
 }
 
-/** Adds to the result of `work` how many cores the process kept busy, once the first seconds have passed. */
-async function withCores(pid, work) {
+/** How many cores the process keeps busy, once the first seconds have passed. */
+async function coresOf(pid, seconds) {
   await sleep(skipSeconds * 1000);
   const [before, started] = [usage(pid).cpu, performance.now()];
-  const result = await work;
-  return { result, cores: ((usage(pid).cpu - before) * 1000) / (performance.now() - started) };
+  await sleep(seconds * 1000);
+  return ((usage(pid).cpu - before) * 1000) / (performance.now() - started);
 }
 
 async function until(what, check) {
@@ -112,6 +120,7 @@ function startFfmpeg(clip, encoderCommand) {
   const words = encoderCommand.match(/'[^']*'|\S+/g).map((word) => word.replaceAll("'", ""));
   const encoding = words.slice(words.indexOf("-filter_complex"), words.indexOf("-fps_mode"));
   const rungs = encoding.filter((word) => word === "-map").map((_, index) => `v:${index},agroup:audio`);
+  rmSync(join(folder, "ffmpeg"), { recursive: true, force: true });
   mkdirSync(join(folder, "ffmpeg"));
   const args = [
     ...["-v", "error", "-threads", "1", "-f", "live_flv", "-analyzeduration", "500000", "-i", "pipe:0"],
@@ -136,24 +145,32 @@ function startFfmpeg(clip, encoderCommand) {
   return { child, ...play(clip, flvSender(child.stdin)) };
 }
 
+async function cpu(clip) {
+  const stream = await startReelpack(clip, "cpu", partFlags);
+  const peer = startFfmpeg(clip, stream.encoderCommand);
+  const [ours, theirs] = await Promise.all([stream.pid, peer.child.pid].map((pid) => coresOf(pid, Number(flags.cpu))));
+  const figure = `${(ours / theirs).toFixed(2)} times (${ours.toFixed(2)} and ${theirs.toFixed(2)} cores)`;
+  report("CPU time against one ffmpeg", figure, "1.15 times", ours <= theirs * 1.15);
+  peer.stop();
+  peer.child.stdin.end();
+  await Promise.all([once(peer.child, "exit"), stream.stop()]);
+}
+
 async function lowLatency(clip, browser, site) {
-  const stream = await startReelpack(clip, "low-latency", ["--low-latency", "--part-duration", flags["part-duration"]]);
+  const stream = await startReelpack(clip, "low-latency", partFlags);
   const megabytesAt = (seconds) =>
     sleep(Math.max(0, stream.startMs + seconds * 1000 - Date.now())).then(() => usage(stream.pid).megabytes);
   const memory = wants("memory") && Promise.all([megabytesAt(flags.memory / 10), megabytesAt(Number(flags.memory))]);
-  let cores;
   if (wants("delay")) {
     const manifests = Object.entries({ "hls.js": "master.m3u8", "dash.js": "manifest.mpd" });
     const settings = { startMs: stream.startMs, skipSeconds, seconds: Number(flags.delay) };
     const players = await Promise.all(manifests.map(([player]) => openPlayer(browser, site, player)));
-    const watching = Promise.all(
+    const watched = await Promise.all(
       players.map((watch, index) => watch({ ...settings, url: stream.url + manifests[index][1] })),
     );
-    const measured = await withCores(stream.pid, watching);
-    cores = measured.cores;
-    for (const [index, seen] of measured.result.entries()) {
-      const isMet = percentile(seen.delays, 0.5) <= 2.5 && seen.stalls === 0 && seen.errors.length === 0;
-      report(`low latency, ${manifests[index][0]}, ${flags.delay} s`, describeDelay(seen), "2.5 s, no stall", isMet);
+    for (const [index, seen] of watched.entries()) {
+      const isMet = percentile(seen.delays, 0.5) <= 1.3 && seen.stalls === 0 && seen.errors.length === 0;
+      report(`low latency, ${manifests[index][0]}, ${flags.delay} s`, describeDelay(seen), "1.3 s, no stall", isMet);
     }
   }
   if (memory) {
@@ -162,7 +179,7 @@ async function lowLatency(clip, browser, site) {
     report(`memory after ${flags.memory} s, against ${flags.memory / 10} s`, figure, "1.1 times", late <= early * 1.1);
   }
   if (wants("viewers")) {
-    const partsPerSegment = Math.ceil(60 / Math.ceil(60 / Math.round(2 / flags["part-duration"])));
+    const { partsPerSegment } = new Grid({ frames: 30, seconds: 1 }, 2, Number(flags["part-duration"] || 0.25));
     const settings = { viewers: Number(flags.viewers), seconds: Number(flags.viewing), partsPerSegment };
     const { answers, failures, requests } = await simulateViewers(`${stream.url}master.m3u8`, settings);
     const [median, slow] = [0.5, 0.99].map((share) => percentile(answers, share).toFixed(0));
@@ -170,38 +187,27 @@ async function lowLatency(clip, browser, site) {
     report(`${flags.viewers} viewers`, figure, "100 ms, none fails", slow <= 100 && failures.length === 0);
   }
   await stream.stop();
-  return cores;
 }
 
 /** The delay depends on when a viewer joins, so the player always starts just after a new segment is listed. */
-async function watchPlain(browser, site, { url, startMs, pid }) {
+async function watchPlain(browser, site, { url, startMs }) {
   const watch = await openPlayer(browser, site, "hls.js");
   const playlist = await until("a playlist", async () => /^[^#\n].*m3u8$/m.exec(await textAt(url))?.[0]);
   const count = async () => (await textAt(new URL(playlist, url))).split("#EXTINF").length - 1;
   const before = Math.max(3, await count());
   await until("a new segment", async () => (await count()) > before);
-  return withCores(pid, watch({ url, startMs, skipSeconds, seconds: Number(flags.plain) }));
+  return watch({ url, startMs, skipSeconds, seconds: Number(flags.plain) });
 }
 
-async function plain(clip, browser, site, lowLatencyCores) {
-  const stream = await startReelpack(clip, "plain", []);
+async function plain(clip, browser, site) {
+  const stream = await startReelpack(clip, "plain", ["--no-low-latency"]);
   const ours = await watchPlain(browser, site, { ...stream, url: `${stream.url}master.m3u8` });
   await stream.stop();
-  const { child, startMs, stop } = startFfmpeg(clip, stream.encoderCommand);
-  const theirs = await watchPlain(browser, site, { url: `${site}master.m3u8`, startMs, pid: child.pid });
+  const { startMs, stop } = startFfmpeg(clip, stream.encoderCommand);
+  const theirs = await watchPlain(browser, site, { url: `${site}master.m3u8`, startMs });
   stop();
-  const isFaster = percentile(ours.result.delays, 0.5) <= percentile(theirs.result.delays, 0.5);
-  report(
-    "delay without low latency, hls.js",
-    describeDelay(ours.result),
-    `ffmpeg: ${describeDelay(theirs.result)}`,
-    isFaster,
-  );
-  for (const [name, cores] of Object.entries({ plain: ours.cores, "low latency": lowLatencyCores })) {
-    if (!cores) continue;
-    const figure = `${(cores / theirs.cores).toFixed(2)} times (${cores.toFixed(2)} and ${theirs.cores.toFixed(2)} cores)`;
-    report(`CPU time against one ffmpeg, ${name}`, figure, "1.15 times", cores <= theirs.cores * 1.15);
-  }
+  const isFaster = percentile(ours.delays, 0.5) <= percentile(theirs.delays, 0.5);
+  report("delay without low latency, hls.js", describeDelay(ours), `ffmpeg: ${describeDelay(theirs)}`, isFaster);
 }
 
 // This serves the players' page, and what ffmpeg writes.
@@ -218,8 +224,9 @@ try {
   const site = `http://127.0.0.1:${server.address().port}/`;
   const clip = await makeClip(folder, { width, height, source: flags.source });
   console.log("| | measured | target | |\n|---|---|---|---|");
-  const cores = ["delay", "memory", "viewers"].some(wants) ? await lowLatency(clip, browser, site) : undefined;
-  if (wants("plain")) await plain(clip, browser, site, cores);
+  if (wants("cpu")) await cpu(clip);
+  if (["delay", "memory", "viewers"].some(wants)) await lowLatency(clip, browser, site);
+  if (wants("plain")) await plain(clip, browser, site);
 } catch (error) {
   console.error(error);
   process.exitCode = 1;

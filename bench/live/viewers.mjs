@@ -40,21 +40,28 @@ export async function simulateViewers(masterUrl, { viewers, seconds, partsPerSeg
   for (const path of [audio, ...rungs]) {
     const playlist = await (await fetch(new URL(path, masterUrl))).text();
     const [, run, number, part] = /PRELOAD-HINT:.*URI="(\w+)-(\d+)\.(\d+)\.m4s/.exec(playlist);
-    tracks.set(path, { run, first: (number - 1) * partsPerSegment + Number(part), madeAt: [] });
+    // A playlist opens with gaps, so its sequence numbers are ahead of those in the names.
+    const sequence = Number(/MEDIA-SEQUENCE:(\d+)/.exec(playlist)[1]) + playlist.split("#EXTINF").length - 1;
+    tracks.set(path, {
+      run,
+      ahead: sequence - (number - 1),
+      first: (number - 1) * partsPerSegment + Number(part),
+      madeAt: [],
+    });
   }
   const endMs = performance.now() + seconds * 1000;
   const answers = [];
   const failures = [];
   let requests = 0;
   const follow = async (path, isPlaylist) => {
-    const { run, first, madeAt } = tracks.get(path);
+    const { run, ahead, first, madeAt } = tracks.get(path);
     const connection = openConnection(Number(new URL(masterUrl).port));
     try {
       for (let step = 0; performance.now() < endMs; step++) {
         const [index, part] = [Math.floor((first + step) / partsPerSegment), (first + step) % partsPerSegment];
         const partPath = `/${path.split("/")[0]}/${run}-${index + 1}.${part}.m4s`;
         requests++;
-        const ms = await connection.get(isPlaylist ? `/${path}?_HLS_msn=${index}&_HLS_part=${part}` : partPath);
+        const ms = await connection.get(isPlaylist ? `/${path}?_HLS_msn=${index + ahead}&_HLS_part=${part}` : partPath);
         madeAt[step] ??= ms;
         // The first parts are made while the viewers are still connecting.
         if (!isPlaylist && step >= 3) answers.push(ms - madeAt[step]);
