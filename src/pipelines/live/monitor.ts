@@ -1,3 +1,4 @@
+import { perSecond } from "../../media/frame-rate.ts";
 import type { LivePackager } from "../../packager/live/packager.ts";
 import { type Broadcast, OUTAGE_SECONDS, streamClock } from "./broadcast.ts";
 import type { Receiver } from "./input/receiver.ts";
@@ -28,7 +29,8 @@ export class Monitor {
   }
 
   status(): LiveStatus {
-    const { media, feed, connections } = this.#receiver;
+    const { described, feed, connections } = this.#receiver;
+    const [media, videoRate] = [described?.media, described?.video?.frameRate];
     const [video] = media?.video ?? [];
     const { pacer, encoders, plan } = this.broadcast ?? {};
     const rounded = (value = 0): number => Number(value.toFixed(2));
@@ -37,7 +39,7 @@ export class Monitor {
       codec: (video ?? media?.audio[0])?.codec,
       width: video?.width,
       height: video?.height,
-      frameRate: video?.frameRate,
+      frameRate: videoRate && Number(perSecond(videoRate).toFixed(2)),
       bitsPerSecond: Math.round(this.#rates.input) || undefined,
     };
     return {

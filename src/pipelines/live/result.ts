@@ -25,7 +25,7 @@ export interface LiveResult extends Warnings {
 export function describeResult(
   published: Awaited<ReturnType<LivePackager["finish"]>> | undefined,
   monitor: Monitor | undefined,
-  { warnings, privateWarnings, warn }: PipelineContext,
+  { warnings, warn }: PipelineContext,
 ): LiveResult {
   const { seconds = 0, droppedFrames = 0, filledFrames = 0 } = monitor?.status() ?? {};
   const { plan, pacer } = monitor?.broadcast ?? {};
@@ -45,6 +45,6 @@ export function describeResult(
     droppedFrames,
     filledFrames,
     encryption: published?.encryption,
-    ...listWarnings([...warnings, ...privateWarnings]),
+    ...listWarnings(warnings),
   };
 }

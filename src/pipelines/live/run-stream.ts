@@ -107,11 +107,7 @@ async function stream(input: LiveInput, { serve, ...given }: StreamParts): Promi
     const firstFrame = plan.grid.frameAt(
       await packager.start({ format, grid: plan.grid, tracks: trackSpecs(plan, tools) }),
     );
-    const playedSeconds = format.fileKey
-      ? firstFrame > 0
-        ? plan.grid.seconds(firstFrame)
-        : packager.earlierSeconds
-      : 0;
+    const playedSeconds = format.fileKey ? packager.earlierSeconds : 0;
     onStarted(playedSeconds);
     const broadcast = new Broadcast(plan, firstFrame, parts, monitor.broadcast);
     monitor.broadcast = broadcast;

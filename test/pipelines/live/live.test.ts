@@ -218,6 +218,7 @@ describe.concurrent("a live stream", () => {
     expect([...commands, ...result.warnings].join()).not.toContain("right-password");
     const numbers = await numbersIn(result);
     expect(new Set(numbers).size).toBeGreaterThan(10);
+    expect((await clickTimes(joined(result, "audio"))).length).toBeGreaterThan(0);
     // The camera starts its clip again for the second connection.
     expect(numbers.some((number, index) => number < numbers[index - 1])).toBe(true);
   });

@@ -106,20 +106,10 @@ export async function startStream(input, options = {}) {
 }
 
 /** Records a file that comes through a pipe. Up to six seconds of it are taken at once. */
-export async function piped(path, flags = [], runtime = "node") {
-  const args = [
-    "live",
-    "-",
-    "-o",
-    join(scratch(), "out"),
-    "--record",
-    "--segment-duration",
-    "1",
-    "--json",
-    "--no-poster",
-    "--no-thumbnails",
-  ];
-  const { status, stdout, stderr } = await runCli([...args, ...flags], { runtime, input: readFileSync(path) });
+export async function piped(path, flags = [], { hasStills = false } = {}) {
+  const args = ["live", "-", "-o", join(scratch(), "out"), "--record", "--segment-duration", "1", "--json", ...flags];
+  const stills = hasStills ? [] : ["--no-poster", "--no-thumbnails"];
+  const { status, stdout, stderr } = await runCli([...args, ...stills], { input: readFileSync(path) });
   expect(status, stderr).toBe(0);
   return JSON.parse(stdout);
 }
@@ -130,14 +120,15 @@ export async function expectVerified(target, options) {
   return report;
 }
 
-/** An RTSP camera that sends a clip's video over the same connection, to a client that gives the password. */
+/** An RTSP camera that sends a clip, with G.711 sound, over the same connection, to a client that gives the password. */
 export async function startCamera(path, password) {
   const encoders = [];
   const sockets = [];
-  const rtp = createSocket("udp4").bind(0, "127.0.0.1");
-  await once(rtp, "listening");
-  const sdp =
-    "v=0\r\ns=camera\r\nt=0 0\r\nm=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=fmtp:96 packetization-mode=1\r\n";
+  const ports = [0, 1].map(() => createSocket("udp4").bind(0, "127.0.0.1"));
+  await Promise.all(ports.map((rtp) => once(rtp, "listening")));
+  const video = "m=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=fmtp:96 packetization-mode=1\r\n";
+  const sdp = `v=0\r\ns=camera\r\nt=0 0\r\n${video}m=audio 0 RTP/AVP 0\r\n`;
+  const codecs = ["-an -c copy -bsf:v h264_mp4toannexb", "-vn -c:a pcm_mulaw -ar 8000"];
   const server = createServer((socket) => {
     sockets.push(socket.on("error", () => {}));
     socket.on("data", (bytes) => {
@@ -147,30 +138,22 @@ export async function startCamera(path, password) {
           `RTSP/1.0 ${status}\r\nCSeq: ${sequence}\r\n${header}\r\nContent-Length: ${body.length}\r\n\r\n${body}`,
         );
       if (!method) return;
+      const channels = /interleaved=\d-\d/.exec(bytes) ?? "";
       if (!bytes.includes(btoa(`admin:${password}`)))
         answer("401 Unauthorized", 'WWW-Authenticate: Basic realm="camera"');
       else if (method === "DESCRIBE") answer("200 OK", "Content-Type: application/sdp", sdp);
-      else answer("200 OK", "Session: 1\r\nTransport: RTP/AVP/TCP;unicast;interleaved=0-1");
+      else answer("200 OK", `Session: 1\r\nTransport: RTP/AVP/TCP;unicast;${channels}`);
       if (method !== "PLAY") return;
-      rtp.on("message", (packet) =>
-        socket.write(Buffer.concat([Buffer.of(36, 0, packet.length >> 8, packet.length), packet])),
-      );
-      // Reports go to the same port as the media, so that nothing is sent to a port that is not ours.
-      const address = `rtp://127.0.0.1:${rtp.address().port}?rtcpport=${rtp.address().port}`;
-      const output = [
-        "-an",
-        "-c",
-        "copy",
-        "-bsf:v",
-        "h264_mp4toannexb",
-        "-rtpflags",
-        "skip_rtcp",
-        "-f",
-        "rtp",
-        address,
-      ];
+      const outputs = ports.flatMap((rtp, index) => {
+        rtp.on("message", (packet) =>
+          socket.write(Buffer.concat([Buffer.of(36, 2 * index, packet.length >> 8, packet.length), packet])),
+        );
+        // Reports go to the same port as the media, so that nothing is sent to a port that is not ours.
+        const address = `rtp://127.0.0.1:${rtp.address().port}?rtcpport=${rtp.address().port}`;
+        return [...codecs[index].split(" "), "-rtpflags", "skip_rtcp", "-f", "rtp", address];
+      });
       encoders.push(
-        spawn("ffmpeg", ["-nostdin", "-re", "-stream_loop", "-1", "-i", path, ...output], { stdio: "ignore" }),
+        spawn("ffmpeg", ["-nostdin", "-re", "-stream_loop", "-1", "-i", path, ...outputs], { stdio: "ignore" }),
       );
     });
   });
@@ -178,7 +161,7 @@ export async function startCamera(path, password) {
   const drop = () => {
     for (const encoder of encoders.splice(0)) encoder.kill("SIGKILL");
     for (const socket of sockets.splice(0)) socket.destroy();
-    rtp.removeAllListeners("message");
+    for (const rtp of ports) rtp.removeAllListeners("message");
   };
   return {
     drop,
@@ -186,7 +169,7 @@ export async function startCamera(path, password) {
     [Symbol.dispose]() {
       drop();
       server.close();
-      rtp.close();
+      for (const rtp of ports) rtp.close();
     },
   };
 }

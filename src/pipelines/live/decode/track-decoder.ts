@@ -16,7 +16,10 @@ export interface DecodingJob {
   container: Container;
   /** Gives the options for packets that start with other parameters, if they can be told. Sound always has the same. */
   optionsFor?(packets: readonly TimedPacket[]): Promise<DecoderOptions | undefined>;
+  /** The stream has no use for what comes before this time. */
+  neededSeconds(): number;
   onFailure(error: unknown): void;
+  onSkip(): void;
 }
 
 /** One ffmpeg. It has `parameters` once it has been given a packet. */
@@ -40,6 +43,8 @@ const LONGEST_RUN_SECONDS = 24 * 3600;
 /** A decoder fills a pause in the sound only when it is over, so it is shown one just long enough to be noticed. */
 const SHOWN_PAUSE_SECONDS = 0.12;
 const RETRY_SECONDS = 1;
+/** A decoder that is this far behind the stream passes over packets, and does not only throw their frames away. */
+const SKIPPED_SECONDS = 3;
 
 /** Decodes one track of a connection. Whenever its format changes, or ffmpeg fails, a new process takes over. */
 export class TrackDecoder {
@@ -82,12 +87,26 @@ export class TrackDecoder {
         if (timed.packet.entry && timed.seconds >= this.#retrySeconds)
           await this.#enter(timed.packet.entry, timed.seconds);
         await this.#write(timed);
-        this.queuedBytes -= timed.packet.bytes;
-        this.#queue.shift();
+        this.#remove(this.#doneWith());
       }
     }
     this.#run.process.stdin.end();
     await this.#run.done;
+  }
+
+  /** How many packets can go: the one just written, and with it all up to an entry if the stream has skipped that far. */
+  #doneWith(): number {
+    const needed = this.job.neededSeconds();
+    if ((this.#queue[1]?.seconds ?? Infinity) > needed - SKIPPED_SECONDS || !this.#queue[1]?.packet.entry) return 1;
+    this.job.onSkip();
+    return Math.max(
+      1,
+      this.#queue.findLastIndex(({ packet, seconds }) => packet.entry && seconds <= needed),
+    );
+  }
+
+  #remove(count: number): void {
+    for (const { packet } of this.#queue.splice(0, count)) this.queuedBytes -= packet.bytes;
   }
 
   async #enter({ header, parameters }: NonNullable<InputPacket["entry"]>, seconds: number): Promise<void> {

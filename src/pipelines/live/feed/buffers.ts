@@ -33,7 +33,7 @@ export abstract class TrackBuffer {
   /** Its decoder is new, and has not caught up yet. The other tracks do not stop for that. */
   isStarting = false;
   isEnded = false;
-  #onRoom: (() => void) | undefined;
+  readonly #waiting: (() => void)[] = [];
 
   abstract get isFull(): boolean;
   /** The time of the first thing that it holds. */
@@ -43,7 +43,7 @@ export abstract class TrackBuffer {
 
   /** Raw media is large, so the decoder waits here while its packets queue up. */
   room(): Promise<void> | undefined {
-    return this.isFull && !this.isEnded ? new Promise((resolve) => (this.#onRoom = resolve)) : undefined;
+    return this.isFull && !this.isEnded ? new Promise((resolve) => this.#waiting.push(resolve)) : undefined;
   }
 
   /** Nothing more will be added. */
@@ -54,8 +54,7 @@ export abstract class TrackBuffer {
 
   protected wake(): void {
     if (this.isFull && !this.isEnded) return;
-    this.#onRoom?.();
-    this.#onRoom = undefined;
+    for (const resolve of this.#waiting.splice(0)) resolve();
   }
 }
 

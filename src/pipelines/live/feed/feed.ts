@@ -119,7 +119,7 @@ export class Feed {
     if (this.#isStarved) return undefined;
 
     const present = tracks.filter((track) => !missing.includes(track));
-    this.spareSeconds = Math.min(...present.map((track) => spareOf(track, slot)));
+    this.spareSeconds = this.pace === "file" ? 0 : Math.min(...present.map((track) => spareOf(track, slot)));
     const moment = this.#moment(slot);
     this.cursorSeconds = slot.seconds + slot.samples / SAMPLE_RATE;
     if (this.pace === "live" && leadSeconds !== undefined)
@@ -196,9 +196,9 @@ export function startOf(soundSeconds: number, pictureSeconds = Infinity): number
   return pictureSeconds - soundSeconds < LEAD_IN_SECONDS ? pictureSeconds : soundSeconds;
 }
 
-/** A full buffer holds its decoder back, so the rest of the reserve is in packets. */
+/** The rest of the reserve is in packets, if a full buffer holds the decoder back, or if that is too slow. */
 function spareOf(track: TrackBuffer, slot: Slot): number {
-  const queued = track.isFull ? track.fedSeconds - HELD_SECONDS / 2 - slot.seconds : 0;
+  const queued = track.fedSeconds - slot.seconds - (track.isFull ? HELD_SECONDS / 2 : MAX_SKEW_SECONDS);
   return Math.max(0, track.spareSeconds(slot), queued);
 }
 

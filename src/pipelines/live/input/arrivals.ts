@@ -23,50 +23,42 @@ export interface Arrival {
 /** Takes what a connection's demuxer gives, puts it on one timeline, and hands it to the tracks' decoders. */
 export class Arrivals {
   readonly tracks = new Map<InputTrack, Arrival>();
-  /** When the first packet came, and how far the latest reaches. */
-  firstMs: number | undefined;
+  /** How far the latest packet reaches. */
   newestSeconds = 0;
   receivedBytes = 0;
+  backlogBytes = 0;
   readonly #feed: Feed;
   readonly #clock = new ConnectionClock();
   readonly #events = new EventTracker();
   /** Signals wait for the next packet of their track, which shows where their clock stands. */
   readonly #signals: { signal: Signal; track: InputTrack }[] = [];
   #shiftSeconds = 0;
-  #backlogBytes = 0;
 
   constructor(feed: Feed) {
     this.#feed = feed;
   }
 
-  /** The size of the packets that no decoder has taken yet. */
-  get waitingBytes(): number {
-    let bytes = this.#backlogBytes;
-    for (const { decoders } of this.tracks.values()) for (const { queuedBytes } of decoders) bytes += queuedBytes;
-    return bytes;
-  }
-
   add(item: Demuxed): void {
     if (item.type === "signal") this.#signals.push(item);
     else if (item.type === "packet") this.#addPacket(item.packet);
-    else if (item.type === "gone") Object.assign(this.tracks.get(item.track) ?? {}, { isGone: true });
+    else if (item.type === "gone") this.#drop(item.track);
     else if (this.tracks.size < LIMITS.tracks)
       this.tracks.set(item.track, { track: item.track, backlog: [], decoders: [] });
   }
 
-  /** From now on the track's packets go to these decoders. With none, they are dropped. */
-  decide(arrival: Arrival, decoders: TrackDecoder[]): void {
+  /** From now on the track's packets go to its decoders. With none, they are dropped. */
+  release(arrival: Arrival): void {
     const { backlog = [] } = arrival;
-    Object.assign(arrival, { backlog: undefined, decoders });
+    arrival.backlog = undefined;
     for (const timed of backlog) {
-      this.#backlogBytes -= timed.packet.bytes;
+      this.backlogBytes -= timed.packet.bytes;
       this.#pass(arrival, timed);
     }
   }
 
   /** Forgets video of which nothing decodes, and waits for its next entry. */
   retry(arrival: Arrival): void {
-    this.decide(arrival, []);
+    this.release(arrival);
     Object.assign(arrival, { backlog: [], firstMs: undefined, described: undefined });
   }
 
@@ -74,12 +66,20 @@ export class Arrivals {
     this.#placeSignals();
   }
 
+  #drop(track: InputTrack): void {
+    const arrival = this.tracks.get(track);
+    if (!arrival) return;
+    arrival.isGone = true;
+    this.release(arrival);
+    for (const decoder of arrival.decoders) decoder.end();
+    this.tracks.delete(track);
+  }
+
   #addPacket(packet: InputPacket): void {
     const arrival = this.tracks.get(packet.track);
     if (!arrival) return;
     const nowMs = performance.now();
     const seconds = this.#clock.place(packet.track, packet.seconds, nowMs / 1000);
-    this.firstMs ??= nowMs;
     this.newestSeconds = Math.max(this.newestSeconds, seconds);
     this.receivedBytes += packet.bytes;
     if ((this.#signals[0]?.track ?? packet.track) === packet.track) {
@@ -90,7 +90,7 @@ export class Arrivals {
     else if (packet.entry || arrival.backlog.length > 0) {
       arrival.backlog.push({ packet, seconds });
       arrival.firstMs ??= nowMs;
-      this.#backlogBytes += packet.bytes;
+      this.backlogBytes += packet.bytes;
     }
   }
 

@@ -1,5 +1,4 @@
 import { messageOf, ReelpackError, throwIfAborted } from "../../../core/errors.ts";
-import type { Media } from "../../../ffmpeg/probe/media.ts";
 import type { PipelineContext, Tools } from "../../context.ts";
 import type { Feed } from "../feed/feed.ts";
 import { FramePool } from "../feed/frame-pool.ts";
@@ -31,7 +30,7 @@ export class Receiver {
   /** That of the latest connection which has had something that decodes. */
   feed: Feed | undefined;
   /** What that connection has. */
-  media: Media | undefined;
+  described: InputDescription | undefined;
   connections = 0;
   readonly frames = new FramePool();
   readonly #input: LiveInput;
@@ -135,7 +134,7 @@ export class Receiver {
     // Once something else has been played, the stream's time no longer says where the file was.
     if (format.fileKey !== input.fileKey) format.fileKey = undefined;
     if (feed !== this.feed) this.connections++;
-    Object.assign(this, { format, feed, media: input.media });
+    Object.assign(this, { format, feed, described: input });
     this.#events.onInput();
     return format;
   }

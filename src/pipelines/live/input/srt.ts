@@ -22,9 +22,14 @@ export function listenForSrt(context: FfmpegContext, address: string, passphrase
   const settings = Object.entries(options).map(([name, value]) => `${name}=${value}`);
   const graph = `amovie=filename=${quoted(address)}:f=u8:format_opts=${quoted(settings.join(":"))}`;
   const args = ["-f", "lavfi", "-graph_file", "pipe:0", "-probesize", "32", "-i", "srt", "-f", "u8"];
-  const { bytes } = startRelay(context, args, graph);
-  // It ends with an error when no caller comes, and also after a clean goodbye, so that says nothing.
-  return { bytes, container: "mpegts" };
+  const relay = startRelay(context, args, graph);
+  const startedMs = performance.now();
+  // It fails when no caller comes, and also after a clean goodbye. Only a failure to listen is worth telling.
+  const done = relay.done?.catch((error: unknown) => {
+    if (!relay.bytes.readableDidRead && performance.now() - startedMs < 500 * LISTEN_SECONDS) throw error;
+  });
+  done?.catch(() => {});
+  return { ...relay, done, container: "mpegts" };
 }
 
 /** Makes sure that ffmpeg will be able to listen here, and gives the port. */
