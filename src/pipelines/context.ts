@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import type { Settings } from "../core/options/package.ts";
 import { progressReporter, type Report, type Transfer } from "../core/progress.ts";
-import { type Warn, type Warning, warnInto } from "../core/warnings.ts";
+import type { Warn, Warning } from "../core/warnings.ts";
 import { type Machine, measureMachine } from "../encode/machine.ts";
 import type { Ffmpeg } from "../ffmpeg/find.ts";
 import { runJob } from "../ffmpeg/job.ts";
@@ -23,9 +23,6 @@ export interface PipelineContext {
   work: WorkFolder;
   warnings: Warning[];
   warn: Warn;
-  /** Warnings about the destination and its keys. They go into the result, and not into the published analysis. */
-  privateWarnings: Warning[];
-  warnPrivately: Warn;
   /** Says how much of one stage is done. */
   report: Report;
   /** How far the uploads have come. They run during the encode, and are reported once that has ended. */
@@ -54,19 +51,16 @@ export function runPipeline<Result>(
     let finished = false;
     job.atEnd(() => work.close(finished));
     const machine = measureMachine();
-    const privateWarnings: Warning[] = [];
     const result = await steps({
       settings,
       signal: job.signal,
       work,
       warnings: job.warnings,
-      privateWarnings,
       machine: { ...machine, cores: settings.threads ?? machine.cores },
       uploaded: {},
       report: wholeJobReporter(settings),
       atEnd: (cleanUp) => job.atEnd(cleanUp),
       warn: job.warn,
-      warnPrivately: warnInto(privateWarnings, settings.logger),
     });
     finished = true;
     return result;

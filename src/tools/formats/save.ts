@@ -32,8 +32,8 @@ export async function save(path: string, content: Saveable, options: SaveOptions
   const settings = parseOptions(saveOptions, options);
   if (typeof path !== "string") throw new ReelpackError("invalid-options", "The output must be a path, as a string.");
   const report = progressReporter(settings.onProgress);
-  const own = knownFormats().find((format) => format.save && hasExtension(format, path));
-  if (own) await saveRegistered(own, path, content, options, settings);
+  const registered = knownFormats().find((format) => format.save && hasExtension(format, path));
+  if (registered) await saveRegistered(registered, path, content, options, settings);
   else await encode(path, content, options, (fraction) => report("encode", fraction));
   report("done", 1);
 }
@@ -55,7 +55,7 @@ async function encode(
       "Cannot save this value. Give a picture, samples, or an iterable of frames.",
     );
   }
-  // A loaded video and a reader know their own rate.
+  // A loaded video and a reader know their registered rate.
   const frameRate =
     options.frameRate ??
     ("frameRate" in content && typeof content.frameRate === "number" ? content.frameRate : undefined);

@@ -109,16 +109,16 @@ async function planOutput(
     if (!input) continue;
     const source = selectStream(input, wanted.stream);
     const options = await streamOptions(context, input, source, wanted, container);
-    const own = labelsOf(source);
+    const stated = labelsOf(source);
     // A stream that is made the default takes that role from the others of its kind.
     const yields = output.streams.some(({ input: from, stream, disposition }) => {
       const other = inputs[from];
       return disposition?.includes("default") && other && selectStream(other, stream).type === source.type;
     });
     const labels = {
-      language: wanted.language === undefined ? own.language : threeLetterCode(wanted.language),
-      title: wanted.title ?? own.title,
-      disposition: wanted.disposition ?? own.disposition.filter((name) => name !== "default" || !yields),
+      language: wanted.language === undefined ? stated.language : threeLetterCode(wanted.language),
+      title: wanted.title ?? stated.title,
+      disposition: wanted.disposition ?? stated.disposition.filter((name) => name !== "default" || !yields),
     };
     const isClipped = source.type === "subtitle" && (input.from !== undefined || input.to !== undefined);
     const from = isClipped

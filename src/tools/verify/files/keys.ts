@@ -21,7 +21,7 @@ interface GivenKeys {
   keys?: string;
 }
 
-export const AES_BLOCK_BYTES = 16;
+const AES_BLOCK_BYTES = 16;
 
 /** Finds keys: among those that the user gave, or else where the playlist says. */
 export class Keys {
