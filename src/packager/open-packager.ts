@@ -5,6 +5,7 @@ import type { AudioRendition, Presentation, TimelineEvent, VideoRendition } from
 import { Assembler } from "./assembler.ts";
 import { completePackage, loadPackageKeys } from "./complete.ts";
 import type { Encryptor, SegmentEncryptor } from "./encryption/encryptor.ts";
+import { withCuesOnOneClock } from "./manifests/cue-clock.ts";
 import type { MediaReader } from "./open/media-reader.ts";
 import { filesOf, type Track } from "./open/places.ts";
 import { PeriodWriter } from "./period-writer.ts";
@@ -39,6 +40,7 @@ export class OpenPackager implements Packager {
   readonly #periods: PeriodWriter[] = [];
   #loadingKeys: Promise<Encryptor | undefined> | undefined;
   #keyed: { encryptor: SegmentEncryptor | undefined } | undefined;
+  readonly #subtitles: PackageFile[] = [];
   #hasRuns = false;
 
   constructor(publisher: Publisher, trackFiles: TrackFiles | undefined, options: PackagerOptions) {
@@ -98,8 +100,10 @@ export class OpenPackager implements Packager {
     return this.#period(period).copy(id, from, media, onSegment);
   }
 
-  addFile({ path, bytes, lifetime }: PackageFile): Promise<void> {
-    return this.#publisher.put(path, bytes, lifetime);
+  async addFile(file: PackageFile): Promise<void> {
+    // The times in subtitles depend on where their period starts, which is known at the end.
+    if (file.path.endsWith(".vtt")) this.#subtitles.push(file);
+    else await this.#publisher.put(file.path, file.bytes, file.lifetime);
   }
 
   async earlierTop(): Promise<string[]> {
@@ -110,7 +114,8 @@ export class OpenPackager implements Packager {
     const measured = this.#describe();
     const { files, ...extras } = await extrasOf(measured);
     const encryption = this.#options.keys ?? (await this.#loadingKeys);
-    return completePackage(this.#publisher, withExtras(measured, extras), files, encryption, this.#options);
+    const timed = withCuesOnOneClock(withExtras(measured, extras), [...this.#subtitles, ...files]);
+    return completePackage(this.#publisher, timed.presentation, timed.files, encryption, this.#options);
   }
 
   playable(estimates: (trackId: string) => Figures, fetchRun: FetchRun, { files, ...extras }: Extras): PlayablePackage {

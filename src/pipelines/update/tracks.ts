@@ -1,5 +1,6 @@
 import { ReelpackError } from "../../core/errors.ts";
 import { inputName } from "../../core/files/named-file.ts";
+import { keyOf } from "../../core/hash.ts";
 import { checkLimit, LIMITS } from "../../core/limits.ts";
 import { words } from "../../core/message.ts";
 import type { ExtraTrack } from "../../core/options/tracks.ts";
@@ -53,7 +54,7 @@ export async function addSubtitles(
     const places = placeTracks(read.text, files, before, "subtitles");
     for (const [index, track] of read.text.entries()) {
       const [{ id, labels } = { id: track.id, labels: track }, file] = [places[index], read.files[index]];
-      const path = track.path.replace(/^[^/]*/, () => id);
+      const path = `${id}/${keyOf(track.path, startSeconds).slice(0, 10)}.vtt`;
       const others = labels.isDefault ? period.text.map((other) => ({ ...other, isDefault: false })) : period.text;
       const position = others.findIndex((other) => other.id === id);
       period.text = others.toSpliced(position < 0 ? others.length : position, 1, {

@@ -112,7 +112,8 @@ async function runUpdate(opened: OpenedPackage, changes: Changes, given: UpdateS
   for (const file of subtitles) await packager.addFile(file);
   const { poster, files } = await updateStills(opened, periods, stills, packager, context);
   const [extras, ...laterPeriods] = periods.map(({ video: _, audio: __, ...rest }) => {
-    for (const track of [...rest.text, ...(rest.thumbnails ? [rest.thumbnails] : [])]) packager.keepTrack(track);
+    const kept = rest.text.filter(({ path }) => !subtitles.some((file) => file.path === path));
+    for (const track of [...kept, ...(rest.thumbnails ? [rest.thumbnails] : [])]) packager.keepTrack(track);
     return rest;
   });
   const title = changes.title ?? presentation.title;
