@@ -9,6 +9,7 @@ interface Loop {
   functions: readonly FunctionEffect[];
   size: Size;
   frameRate: FrameFormat["frameRate"];
+  firstFrame?: number;
 }
 
 /** Passes each rgb24 frame of `source` through the functions and into `sink`, no faster than `sink` takes them. */
@@ -18,7 +19,7 @@ export async function pumpFrames(source: AsyncIterable<Uint8Array>, sink: Writab
   // One frame is filled while the one before is being written to the encoder.
   let [current, other] = [slot(), slot()];
   let filled = 0;
-  let index = 0;
+  let index = loop.firstFrame ?? 0;
   for await (const bytes of source) {
     for (let taken = 0; taken < bytes.length; ) {
       const part = bytes.subarray(taken, taken + frameBytes - filled);

@@ -22,6 +22,8 @@ export interface EffectRun {
   outputArgs: readonly string[];
   /** Set this if `tail` or `outputArgs` take other streams of the inputs, such as their audio. */
   sharesInputs?: boolean;
+  /** The index that functions are told for the first frame, where a run goes on from an earlier one. */
+  firstFrame?: number;
 }
 
 /** A stage is one ffmpeg process with its filters, followed by the functions that its frames go to. */
@@ -47,7 +49,7 @@ export function startWithEffects(context: FfmpegContext, run: EffectRun, options
         stage.functions.length ? { ...options, onProgress: undefined } : options,
       );
       processes.push(process);
-      const loop = { functions: previousFunctions, size, frameRate: run.picture.frameRate };
+      const loop = { functions: previousFunctions, size, frameRate: run.picture.frameRate, firstFrame: run.firstFrame };
       if (previous) pumps.push(pumpFrames(outputOf(previous), process.stdin, loop));
       [size, previousFunctions] = [sizeAfter, stage.functions];
     }
