@@ -41,7 +41,10 @@ test("beside a copied rung, another has the same keyframes over 130 uneven segme
     (await ffprobe("-show_entries", "packet=flags", file)).packets.map(({ flags }) => flags[0]);
   expect(await flagsOf(files[1])).toEqual(await flagsOf(files[0]));
   expect(await frameNumbers(files[1])).toEqual(counting(325));
-  expect(Math.max(...commands.map((line) => /expr:\S+/.exec(line)?.[0].split("+").length ?? 0))).toBe(48);
+  // ffmpeg refuses an expression that nests 100 deep, which a sum of one term a segment would.
+  const expressions = commands.flatMap((line) => /expr:\S+/.exec(line)?.[0] ?? []);
+  expect(expressions.join()).toContain("if(lt(n,");
+  expect(expressions.join()).not.toContain("+");
 });
 
 test("a wrong encoder option is refused before any segment is written", async () => {
