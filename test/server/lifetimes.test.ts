@@ -4,6 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { packageVideo, repackage } from "../../src/index.ts";
+import { fileContent } from "../../src/server/http/send-file.ts";
 import { sendPackageFile } from "../../src/server/http/send-package.ts";
 import { previewApp } from "../../src/server/preview/app.ts";
 
@@ -40,7 +41,11 @@ test.each([
     });
     const served = {};
     for (const path of Object.keys(stated)) {
-      const response = await sendPackageFile(new Request("http://localhost/"), { folder: at(name) }, path);
+      const response = await sendPackageFile(
+        new Request("http://localhost/"),
+        { contentAt: (asked) => fileContent(at(name), asked) },
+        path,
+      );
       served[path] = response.headers.get("cache-control");
     }
     expect(Object.keys(stated)).toEqual(expect.arrayContaining(some));

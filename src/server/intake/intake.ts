@@ -8,7 +8,7 @@ import { diskFull, Problem } from "../http/problem.ts";
 import { sizeText } from "../http/sizes.ts";
 import type { JobContext } from "../jobs/context.ts";
 import type { Job, JobRecord, JobRequest } from "../jobs/job.ts";
-import { checkJobOptions } from "../jobs/run-job.ts";
+import { checkJobOptions } from "../jobs/job-options.ts";
 import type { Scheduler } from "../jobs/scheduler.ts";
 import { log } from "../options.ts";
 import { checkUploadedInput, checkUploadedTracks } from "./check-files.ts";

@@ -6,7 +6,7 @@ import { removeFolder } from "../../core/files/folders.ts";
 import { asProblem, notFound, Problem } from "../http/problem.ts";
 import type { JobContext } from "../jobs/context.ts";
 import type { JobRequest, UploadedTrack } from "../jobs/job.ts";
-import { checkJobOptions } from "../jobs/run-job.ts";
+import { checkJobOptions } from "../jobs/job-options.ts";
 import { type Intake, keyReused } from "./intake.ts";
 import { plainName } from "./job-request.ts";
 import { bodyOf } from "./request-body.ts";

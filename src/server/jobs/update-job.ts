@@ -10,7 +10,7 @@ import { unlessMissing } from "../store/stored.ts";
 import { warningsForClient } from "./client-message.ts";
 import type { JobContext } from "./context.ts";
 import type { JobRecord, UploadedTrack } from "./job.ts";
-import { optionsOf, trackOptions } from "./run-job.ts";
+import { optionsOf, trackOptions } from "./job-options.ts";
 
 /** These files are in the folder of the upload `id`. */
 export interface Additions {

@@ -22,6 +22,7 @@ export function previewApp(preview: PreviewState): Hono {
   app.get("/", (c) => sendPage(c.req.raw, "preview.html"));
   addAssetRoutes(app);
   app.get("/status.json", (c) => c.json(statusOf(preview)));
+  app.get("/.analysis.json", (c) => c.json({ renditions: preview.renditions ?? [] }));
 
   app.get(`${KEY_ROUTE}/:number{\\d+}`, async (c) => {
     const path = preview.keyFile && withKeyNumber(preview.keyFile, Number(c.req.param("number")));
@@ -47,7 +48,7 @@ export function previewApp(preview: PreviewState): Hono {
   return app;
 }
 
-function statusOf({ name, files, playable, progress, keyFile }: PreviewState): object {
+function statusOf({ name, files, playable, progress, keyFile, renditions }: PreviewState): object {
   const address = (file?: string): string | undefined => file && `/${encodeURIComponent(file)}`;
   return {
     name,
@@ -56,7 +57,7 @@ function statusOf({ name, files, playable, progress, keyFile }: PreviewState): o
     poster: address(files?.poster),
     thumbnails: address(files?.thumbnails),
     chapters: address(files?.chapters),
-    analysis: address(files?.analysis),
+    analysis: renditions && "/.analysis.json",
     key: keyFile && `${KEY_ROUTE}/1`,
     isFinished: Boolean(files),
     progress: files ? 1 : (progress?.fraction ?? 0),

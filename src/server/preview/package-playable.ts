@@ -18,7 +18,7 @@ export async function packagePlayable(
   const { output = join(scratch, "package") } = options;
   const local = typeof output === "string" ? localPath(output) : undefined;
   preview.folder = local ?? options.localCopy ?? join(scratch, "package");
-  await packageVideo(input, {
+  const { renditions } = await packageVideo(input, {
     ...options,
     output,
     localCopy: local ? options.localCopy : preview.folder,
@@ -31,6 +31,7 @@ export async function packagePlayable(
       onPlayable();
     },
   });
+  preview.renditions = renditions;
   preview.files = await filesOf(preview, await readdir(preview.folder));
   // A single-file package can be played only once it is complete.
   const wasPlayable = preview.playable !== undefined;

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { basename, resolve } from "node:path";
 import { ReelpackError } from "../../core/errors.ts";
 import { isFolder } from "../../core/files/folders.ts";
-import type { PlayablePackage, Progress } from "../../index.ts";
+import type { PlayablePackage, Progress, RenditionReport } from "../../index.ts";
 import { isPackage, openPackage } from "../../pipelines/package-input/package-input.ts";
 import type { BackendSettings } from "../../storage/backend.ts";
 import { locatePackage } from "../../storage/records/locate-package.ts";
@@ -20,7 +20,9 @@ export interface PreviewState {
   /** A package in a bucket or at a URL is read through this, with the user's credentials, and has no folder. */
   remote?: PackageFiles;
   /** These names are at the top of the folder. They are absent until the package is finished. */
-  files?: { hls?: string; dash?: string; poster?: string; thumbnails?: string; chapters?: string; analysis?: string };
+  files?: { hls?: string; dash?: string; poster?: string; thumbnails?: string; chapters?: string };
+  /** Only the run that makes a package knows its predicted quality. */
+  renditions?: RenditionReport[];
   playable?: PlayablePackage;
   progress?: Progress;
   /** This is the path of the key files, with `{n}` for a key's number. */
@@ -86,7 +88,7 @@ export async function filesOf(preview: PreviewState, names: readonly string[]): 
     const message = `${place} holds no ${names.length === 1 ? names[0] : ".m3u8 or .mpd file"}. Name a package, or a video file.`;
     throw new ReelpackError("input-not-found", message);
   }
-  const extras = ["poster.jpg", "thumbnails.vtt", "chapters.vtt", "analysis.json"];
-  const [poster, thumbnails, chapters, analysis] = await Promise.all(extras.map(ifPresent));
-  return { hls, dash, poster, thumbnails, chapters, analysis };
+  const extras = ["poster.jpg", "thumbnails.vtt", "chapters.vtt"];
+  const [poster, thumbnails, chapters] = await Promise.all(extras.map(ifPresent));
+  return { hls, dash, poster, thumbnails, chapters };
 }
