@@ -135,6 +135,7 @@ test.each([
     /90\.ts is damaged at .*lost/,
   ],
   [() => [altered("90.ts", (bytes) => bytes.subarray(0, -100))], /90\.ts is damaged at .*cut short/],
+  [() => [altered("90.ts", (bytes) => bytes.fill("\x0f\x04zavc", 450, 456))], /90\.ts: it is encrypted/],
   [() => [altered("90.mkv", (bytes) => bytes.subarray(0, -9000))], /90\.mkv is damaged/],
   [() => [turned(at("90.mp4"), [0, 1, -1, 0])], /rotated or mirrored\. Encode it with "reelpack package"/],
   [() => [at("talk.fr.srt"), at("old/10.ts"), at("180.mp4")], /do not align/],

@@ -13,6 +13,9 @@ const PACKETS_PER_READ = 8192;
 /** ffmpeg too takes a longer step for a new clock. */
 const LONGEST_STEP_TICKS = 10 * TS_TIMESCALE;
 
+/** Apple's SAMPLE-AES sets no flag in the packets. The programme's map has one of these descriptors. */
+const SAMPLE_AES_MARKS = ["zavc", "aacd", "ac3d", "ec3d"].map((format) => `\x0f\x04${format}`);
+
 interface Stream {
   isVideo: boolean;
   counter: number;
@@ -44,6 +47,7 @@ export async function checkTransportStream(
   // Blu-ray puts four bytes before each packet.
   const offset = stride === 192 ? 4 : 0;
   if (!stride) return undefined;
+  if (SAMPLE_AES_MARKS.some((mark) => head.includes(mark, 0, "latin1"))) throw encrypted(name);
   const checker = new Checker(name);
   const chunk = Buffer.allocUnsafe(PACKETS_PER_READ * stride);
   // A recording may start in the middle of a packet.
