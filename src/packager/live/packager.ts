@@ -27,7 +27,7 @@ type Publishers = [Publisher, ...Publisher[]];
 /** Opens the output and loads the keys, so that neither can fail once a publisher has connected. */
 export async function openLivePackager(output: Output, options: LivePackagerOptions): Promise<LivePackager> {
   const { settings, isClosing } = options;
-  await checkOutput(output, settings, ["h264", "aac"]);
+  await checkOutput(output, settings);
   publishedFolders(output, settings);
   // A copy that was completed while the output was down may hold the only state.
   const alone = { ...settings, localCopy: undefined, overwrite: settings.overwrite || isClosing };

@@ -23,7 +23,7 @@ export interface ViewerState {
   state: LiveStatus["state"];
   /** The page loads the stream again when this changes. It comes with `source`, once the stream can be played. */
   edition?: string;
-  source?: { hls?: string; dash?: string; key?: string; license?: string; windowSeconds?: number };
+  source?: { title: string; hls?: string; dash?: string; key?: string; license?: string; windowSeconds?: number };
 }
 
 const MEDIA = /^[^?]*\.(m3u8|mpd|m4s|mp4|vtt)(\?|$)/;
@@ -33,12 +33,13 @@ const PROXY_HEADERS = ["forwarded", "x-forwarded-for", "x-real-ip", "via"];
 
 /** Serves the stream, its page, the time, `/health` and `/metrics`. */
 export async function serveStream(stream: ServedStream, settings: StreamSettings): ReturnType<Serve> {
-  const { format, hlsName, dashName, keyUrl, licenseUrl } = settings.shared;
+  const { title = "Live stream", format, hlsName, dashName, keyUrl, licenseUrl } = settings.shared;
   const { host = "127.0.0.1", token, windowSeconds } = settings;
   const hls = format.includes("hls") ? encodeURIComponent(hlsName) : undefined;
   const dash = format.includes("dash") ? encodeURIComponent(dashName) : undefined;
   const key = encryptionScheme(settings.shared) === "aes-128" || licenseUrl ? undefined : keyUrl;
   const source = {
+    title,
     hls,
     dash,
     key,

@@ -26,8 +26,9 @@ let misses = 0;
 
 /** @param {NonNullable<ViewerState["source"]>} source */
 function play({ windowSeconds, ...source }) {
+  document.title = source.title;
   player?.close();
-  player = new VideoPlayer(root, { ...source, title: "Live stream", isFinished: false });
+  player = new VideoPlayer(root, { ...source, isFinished: false });
   // Shaka would keep the window as short as the first playlist that it saw.
   if (windowSeconds) player.engine.configure({ manifest: { availabilityWindowOverride: windowSeconds } });
   player.addEventListener("fault", (event) => (stream.state === "ended" || misses > 0) && event.preventDefault());
