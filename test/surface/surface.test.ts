@@ -10,7 +10,7 @@ import { packaged } from "../support/decoded.ts";
 import { filesUnder, scratch } from "../support/scratch.ts";
 import { testServer } from "../support/server.ts";
 
-// Programs and stored files rely on every line of these snapshots. Lines may be added, never changed or removed.
+// A line of stored.txt never goes, since users keep those files. Any other line that goes has its step in CHANGELOG.md.
 const snapshot = (lines, name) =>
   expect(`${[...new Set(lines)].sort().join("\n")}\n`).toMatchFileSnapshot(`${name}.txt`);
 
