@@ -74,10 +74,21 @@ export async function readHls(
       iframePlaylists: order.length > 0 || first.video.length === 0,
     },
     places: context.places,
+    leftOut: [
+      ...streams.filter((stream) => stream.type === "subtitles" && !isPlainText(stream)),
+      ...tagged(top, "EXT-X-MEDIA").filter(
+        ({ attributes }) => attributes.get("TYPE") === "VIDEO" && attributes.has("URI"),
+      ),
+    ].map(({ attributes }) => attributes.get("NAME") ?? ""),
     playsVariantAudio:
       first.audio.length === 0 ||
       tagged(top, "EXT-X-MEDIA").some(({ attributes }) => attributes.get("TYPE") === "AUDIO" && !attributes.has("URI")),
   };
+}
+
+/** Subtitles may also be in MP4, or be encrypted. */
+function isPlainText({ playlist }: Stream): boolean {
+  return playlist.segments.every(({ map, keys }) => !map && keys.length === 0);
 }
 
 function splitAtDiscontinuities(segments: readonly PlaylistSegment[]): PlaylistSegment[][] {
@@ -102,8 +113,7 @@ async function addStream(period: Period, stream: Stream, listed: PlaylistSegment
     const { segmentPath: path, segments } = await measure(stream, listed, places, 1000, context);
     const bytes = segments.reduce((sum, segment) => sum + segment.bytes, 0);
     const files = segments.length > 1 ? { path, segments } : { path: places.segments[0]?.path ?? path };
-    // Subtitles in MP4 are not WebVTT files.
-    if (!map) period.text.push({ id, ...labelsOf(stream), ...files, bytes });
+    if (isPlainText(stream)) period.text.push({ id, ...labelsOf(stream), ...files, bytes });
     return;
   }
   const init = places.init && !places.init.key ? await reader.init(places.init) : undefined;

@@ -19,7 +19,7 @@ const POSTER = "poster.jpg";
 const DEFAULTS = { hlsName: "master.m3u8", dashName: "manifest.mpd", iframePlaylists: true };
 const ESCAPES: Record<string, string> = { "&amp;": "&", "&lt;": "<", "&gt;": ">" };
 
-export interface ListedEdition extends Edition, Pick<Listing, "places" | "playsVariantAudio"> {}
+export interface ListedEdition extends Edition, Pick<Listing, "places" | "playsVariantAudio" | "leftOut"> {}
 
 const isMpd = (name: string): boolean => extname(name).toLowerCase() === ".mpd";
 

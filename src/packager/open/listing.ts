@@ -17,6 +17,8 @@ export interface Listing {
   places: Map<Rendition, Places>;
   /** Whether players take the audio that a variant holds beside its video. Ours never hold any. */
   playsVariantAudio?: boolean;
+  /** The names of renditions that cannot be read, such as subtitles in MP4 and other camera angles. */
+  leftOut?: string[];
 }
 
 /** Follows the addresses in a package's manifests, and refuses any that leads out of the package. */

@@ -38,6 +38,8 @@ export interface OpenedPackage extends Edition, AsyncDisposable {
   recorded: RecordedPackage | undefined;
   /** Whether players take the audio that another packager's variants hold beside their video. */
   playsVariantAudio?: boolean;
+  /** The names of its renditions that cannot be read. */
+  leftOut?: string[];
   /** The files at its top. */
   top: string[];
   manifests: { hls?: string; dash?: string };

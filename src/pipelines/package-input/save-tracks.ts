@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { ReelpackError, writing } from "../../core/errors.ts";
 import { writeRange } from "../../core/files/read-range.ts";
 import { words } from "../../core/message.ts";
+import { type Warn, warnTo } from "../../core/warnings.ts";
 import { SYNC_BYTE } from "../../media/containers/transport-packets.ts";
 import type { AudioRendition, Period, Rendition, TextRendition, VideoRendition } from "../../media/presentation.ts";
 import type { Cue } from "../../media/subtitles/cue.ts";
@@ -44,6 +45,8 @@ export interface TrackChoice {
 
 export interface SaveContext extends KeyCheckContext {
   folder: string;
+  /** Without it, warnings go to the logger alone. */
+  warn?: Warn;
 }
 
 /** Saves the chosen tracks. `startSeconds` and `endSeconds` say which stretch of the package the whole segments cover. */
@@ -52,6 +55,13 @@ export async function saveTracks(
   { rungs, startSeconds = 0, endSeconds = Infinity }: TrackChoice,
   context: SaveContext,
 ): Promise<{ startSeconds: number; endSeconds: number; periods: [SavedPeriod, ...SavedPeriod[]] }> {
+  const { warn = warnTo(context.logger) } = context;
+  for (const name of opened.leftOut ?? []) {
+    warn(
+      "track-left-out",
+      `"${name}" of ${opened.name} is left out: it is another camera angle, or subtitles that are not clear WebVTT.`,
+    );
+  }
   const periods: SavedPeriod[] = [];
   const covered = { startSeconds: Infinity, endSeconds: 0 };
   let end = 0;

@@ -128,3 +128,17 @@ test("a playlist as editors save it gives the same package, with its breaks", as
   const windows = `\ufeff${text.replaceAll("\n", "\r\n")}`;
   for (const bytes of [windows, Buffer.from(windows, "utf16le")]) expect(await periodsOf(bytes)).toEqual(plain);
 });
+
+test("subtitles that cannot be read are named in a warning", async () => {
+  const folder = await ffmpegHls(FMP4);
+  const master = join(folder, "master.m3u8");
+  cpSync(join(folder, "v0.m3u8"), join(folder, "text.m3u8"));
+  writeFileSync(
+    master,
+    `${readFileSync(master)}#EXT-X-MEDIA:TYPE=SUBTITLES,GROUP-ID="s",NAME="In MP4",URI="text.m3u8"\n`,
+  );
+  await using opened = await openPackage(folder, {}, { signal });
+  const warnings = [];
+  await packageAsFile(opened, {}, { folder: scratch(), signal, warn: (...warning) => warnings.push(warning) });
+  expect(warnings).toEqual([["track-left-out", expect.stringContaining("In MP4")]]);
+});
