@@ -65,7 +65,7 @@ async function runReadyMade(files: Input[], output: Output, job: PipelineContext
     job.settings,
   );
   const context = { ...opening, settings };
-  await checkOutput(output, settings, []);
+  await checkOutput(output, settings);
   const sources = inputs.map((input) => input.source);
   const identity = keyOf("repackage", ...sources.map((source) => source.identity));
   const source = { ...main.source, identity, contentHash: identity };
@@ -82,17 +82,16 @@ async function runReadyMade(files: Input[], output: Output, job: PipelineContext
     return { periods, title: await readTitle(periods, main, context) };
   });
   const clip = reportClip(periods, context);
-  await checkOutput(
-    output,
-    settings,
-    periods.flatMap(({ renditions }) => renditions.map(({ spec }) => spec.codec)),
-  );
   const packager = await openDestination(output, source, fingerprints, context);
   const extras = await whileUnchanged(sources, () =>
     makeMedia(packager, periods, { ...main, ...title, identity }, context),
   );
   const facts = analysisFacts(inputs, periods, settings, (await context.usedTools())?.ffmpeg.version);
-  return { ...(await finishPackage(packager, extras, facts, context)), ...(clip && { clip }) };
+  const result = await finishPackage(packager, extras, facts, context);
+  const renditions = result.renditions.map((report) =>
+    report.type === "audio" ? { ...report, encoder: facts.encoders.get(report.id) } : report,
+  );
+  return { ...result, renditions, ...(clip && { clip }) };
 }
 
 /** Gives the packager every segment, and returns what else the package holds. */
