@@ -78,7 +78,7 @@ export function videoOutputArgs({ grid, rungs, colour, preset, cores }: VideoPla
 
 export function audioArgs(bitsPerSecond: number, grid: Grid): string[] {
   // Audio's parts differ in length, so fragments cannot end with them, and are kept short beside them.
-  const seconds = Math.min(LONGEST_FRAGMENT_SECONDS.audio, grid.seconds(grid.partFrames) / 7);
+  const seconds = Math.min(LONGEST_FRAGMENT_SECONDS.audio, grid.seconds(grid.partFrames) / 5);
   const packetSeconds = PACKET_SAMPLES / SAMPLE_RATE;
   const packets = Math.max(1, Math.floor(seconds / packetSeconds));
   return [

@@ -111,7 +111,7 @@ export class Encoders {
           inputArgs: rawVideoArgs(plan),
           head: "[0:v]setsar=1",
           picture,
-          ...{ firstFrame: frame },
+          firstFrame: frame,
           effects,
           tail: rungGraph(plan),
           outputArgs: videoOutputArgs(plan, frame),
