@@ -43,7 +43,7 @@ export async function openInput(
 
 async function openAsProgramme(address: Output, job: PipelineContext): Promise<OpenedInput> {
   const { inheritEncryption, openPackage, packageAsFile } = await import("../package-input/package-input.ts");
-  const { signal, work } = job;
+  const { signal, work, warn } = job;
   const { logger, ffmpeg, start = 0, duration = Infinity } = job.settings;
   const opened = await openPackage(address, job.settings, { signal, logger, stateFolder: stateFolder(job) });
   job.atEnd(async () => opened[Symbol.asyncDispose]());
@@ -51,7 +51,7 @@ async function openAsProgramme(address: Output, job: PipelineContext): Promise<O
   const settings = inheritEncryption(opened, { ...job.settings, title: job.settings.title ?? title });
   const fetch = async (): Promise<Programme> => {
     const stretch = { startSeconds: start, endSeconds: start + duration };
-    const file = await packageAsFile(opened, stretch, { folder: work.tempFolder, signal, logger, ffmpeg });
+    const file = await packageAsFile(opened, stretch, { folder: work.tempFolder, signal, logger, ffmpeg, warn });
     let periodEnd = -file.startSeconds;
     const events = periods.flatMap((period) => {
       const periodStart = periodEnd;
