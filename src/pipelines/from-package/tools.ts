@@ -51,7 +51,13 @@ export async function convert(input: Input | readonly Input[], options: ConvertO
     }
     const tools = await import("../../tools/convert/convert.ts");
     const passed = forOrigin(options, origins, files.map(originOf).find(Boolean));
-    return tools.convert(files, { ...passed, start: settings.start - skipped, ...within(job) });
+    const result = await tools.convert(files, { ...passed, start: settings.start - skipped, ...within(job) });
+    const { warnings, warningCodes } = listWarnings(job.warnings);
+    return {
+      ...result,
+      warnings: [...warnings, ...result.warnings],
+      warningCodes: [...warningCodes, ...result.warningCodes],
+    };
   });
 }
 
@@ -126,7 +132,7 @@ async function save(
 }
 
 async function contextOf({ ffmpeg, logger }: InputSettings, job: Job) {
-  return { folder: job.use(await tempFolder("reelpack-")).path, signal: job.signal, ffmpeg, logger };
+  return { folder: job.use(await tempFolder("reelpack-")).path, signal: job.signal, warn: job.warn, ffmpeg, logger };
 }
 
 function fitsExtension({ presentation }: OpenedPackage, output: string): boolean {
@@ -145,7 +151,6 @@ async function copy(opened: OpenedPackage, settings: ConvertSettings, job: Job):
   const streams = await copyPackage(opened, output.partialPath, {
     ...(await contextOf(settings, job)),
     onProgress,
-    warn: job.warn,
   });
   const { size } = await stat(output.partialPath);
   await output.commit();
