@@ -4,10 +4,9 @@ import { OutboundRefusal } from "../access/outbound.ts";
 
 // Any other message may name the server's folders, or the operator's bucket, identity or workers. The log has it.
 
-/** These are about the client's own files and options, and call the files by the client's names. */
-const SHOWN_ERRORS: readonly ErrorCode[] = [
+/** The client's own files and options cause these, whose messages call the files by the client's names. */
+export const CLIENT_FAULTS: readonly string[] = [
   "invalid-options",
-  "input-unreadable",
   "input-empty",
   "input-not-media",
   "input-damaged",
@@ -43,7 +42,7 @@ const SERVICES = { http: "the other server", s3: "S3", azure: "Azure" };
 /** Tells whether a client may read this error's own message. */
 export function isShown(error: unknown): error is ReelpackError {
   if (!(error instanceof ReelpackError) || error.fields.service || systemCode(error.cause)) return false;
-  return error instanceof OutboundRefusal || SHOWN_ERRORS.includes(error.code);
+  return error instanceof OutboundRefusal || error.code === "input-unreadable" || CLIENT_FAULTS.includes(error.code);
 }
 
 export function failureForClient(thrown: unknown): { code: ErrorCode; message: string } {

@@ -1,23 +1,14 @@
 import { messageOf } from "../../core/errors.ts";
 import { Problem, STORED_FILE_DAMAGED } from "../http/problem.ts";
 import { log } from "../options.ts";
-import { failureForClient } from "./client-message.ts";
+import { CLIENT_FAULTS, failureForClient } from "./client-message.ts";
 import type { JobContext } from "./context.ts";
 import { hasEnded, type Job, type JobRecord } from "./job.ts";
 import { runJob } from "./run-job.ts";
 import { deliverWebhook } from "./webhook.ts";
 
 /** The source or the request causes these failures. After any other, the upload is kept for a retry. */
-const PERMANENT_FAILURES = [
-  "invalid-options",
-  "input-empty",
-  "input-not-media",
-  "input-damaged",
-  "invalid-subtitles",
-  "limit-exceeded",
-  "unsupported",
-  STORED_FILE_DAMAGED,
-];
+const PERMANENT_FAILURES = [...CLIENT_FAULTS, STORED_FILE_DAMAGED];
 
 /** Runs queued jobs, oldest first, a few at a time. */
 export class Scheduler {
