@@ -19,6 +19,3 @@ export interface PlayablePackage {
   /** The lifetime of a file that `read` gives. If this is absent, treat every file as mutable. */
   lifetimeOf?(path: string): Lifetime;
 }
-
-/** @deprecated The earlier name of `PlayablePackage`. */
-export type LivePackage = PlayablePackage;

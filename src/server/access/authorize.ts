@@ -14,7 +14,7 @@ export interface JobFacts {
 }
 
 /** `{ metadata }` allows the action too, and gives a new job those entries, whatever its request says. */
-export type Decision = boolean | { metadata: Record<string, string> };
+type Decision = boolean | { metadata: Record<string, string> };
 
 /**
  * Decides whether a request without the token or a signature may act. `job` is absent for `list` and `metrics`, and for

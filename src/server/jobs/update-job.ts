@@ -13,7 +13,7 @@ import type { JobRecord, UploadedTrack } from "./job.ts";
 import { optionsOf, trackOptions } from "./job-options.ts";
 
 /** These files are in the folder of the upload `id`. */
-export interface Additions {
+interface Additions {
   id: string;
   tracks: UploadedTrack[];
   poster?: string;
