@@ -19,13 +19,13 @@ const PARALLEL_VARIANTS = 3;
 
 /** Opens a package as an input. Of a clip, only the segments that it needs are fetched. */
 export async function openPackageInput(input: Input, context: RepackageContext): Promise<OpenInput> {
-  const { settings, signal, folder } = context;
+  const { settings, signal, folder, warn } = context;
   const { start = 0, duration = Infinity, logger, ffmpeg } = settings;
   const opened = await openPackage(String(input), settings, { signal, logger });
   context.atEnd(() => opened[Symbol.asyncDispose]());
   const readPieces = async (): Promise<Piece[]> => {
     const choice = { rungs: "all", startSeconds: start, endSeconds: start + duration } as const;
-    const saved = await saveTracks(opened, choice, { folder, signal, logger, ffmpeg });
+    const saved = await saveTracks(opened, choice, { folder, signal, logger, ffmpeg, warn });
     const pieces: Piece[] = [];
     for (const period of saved.periods) {
       pieces.push(await readPeriod(period, Math.max(saved.startSeconds, period.startSeconds), opened, context));
