@@ -1,9 +1,9 @@
 // This file reads just enough of a transport stream (ISO 13818-1 §2.4.3 and §2.4.4) to separate its programmes.
+import { PMT_TABLE } from "../../media/containers/headers/mpeg-ts.ts";
 import { packetPid, payloadStart, splitPackets, startsUnit } from "../../media/containers/headers/ts-packets.ts";
 import { PACKET_BYTES, SYNC_BYTE } from "../../media/containers/transport-packets.ts";
 
 const PAT_PID = 0;
-const PMT_TABLE = 2;
 
 /** The numbers of the programmes whose map (PMT) is in these bytes. */
 export function programsIn(bytes: Buffer, stride: number): Set<number> {

@@ -1,17 +1,16 @@
 import { ReelpackError } from "../../core/errors.ts";
 import type { Warn } from "../../core/warnings.ts";
-import { concat } from "../containers/bytes.ts";
 import { id3Bytes } from "../containers/headers/id3.ts";
 import {
   AUDIO_TYPES,
-  programStreams,
+  type ProgramStream,
   readPesHeader,
-  tableRows,
+  readProgramTable,
   unwrapped,
   VIDEO_TYPES,
 } from "../containers/headers/mpeg-ts.ts";
 import { packetPid, payloadStart, SectionReader, splitPackets, startsUnit } from "../containers/headers/ts-packets.ts";
-import { crc32, PACKET_BYTES, SYNC_BYTE, TS_TIMESCALE, wrapped } from "../containers/transport-packets.ts";
+import { PACKET_BYTES, SYNC_BYTE, TS_TIMESCALE, wrapped } from "../containers/transport-packets.ts";
 import { EVENT_LIMITS } from "./limits.ts";
 import { readSplices, SPLICE_TABLE, type Splice } from "./scte35.ts";
 
@@ -34,7 +33,6 @@ export interface ReaderOptions {
   startSeconds?: number;
 }
 
-const PMT_TABLE = 2;
 const SCTE35_TYPE = 0x86;
 const METADATA_TYPE = 0x15;
 const PRIVATE_TYPE = 0x06;
@@ -88,25 +86,19 @@ export class SignalReader {
       else if (this.#tags.has(pid)) this.#readTag(pid, packet);
       else if (this.#cues.has(pid))
         for (const section of this.#cues.get(pid)?.push(packet) ?? []) this.#readCue(section);
-      else for (const section of this.#tables.get(pid)?.push(packet) ?? []) this.#readTable(pid, section);
+      else for (const section of this.#tables.get(pid)?.push(packet) ?? []) this.#readTable(section);
     } catch (error) {
       // A header that is cut short. The next packet may be whole.
       if (!(error instanceof ReelpackError)) throw error;
     }
   }
 
-  #readTable(pid: number, section: Buffer): void {
-    const rows = section.length >= 12 && crc32(section) === 0 && tableRows(concat([[0], section]));
-    if (!rows) return;
-    while (pid === 0 && rows.remaining >= 4) {
-      const mapPid = rows.skip(2).uint(2) & 0x1fff;
-      if (!this.#tables.has(mapPid)) this.#tables.set(mapPid, new SectionReader());
-    }
-    if (section[0] !== PMT_TABLE) return;
-    this.#program ??= section.readUInt16BE(3);
-    if (section.readUInt16BE(3) !== this.#program) return;
-    const streams = [...programStreams(rows)];
-    const holdsTags = ({ type, descriptors }: (typeof streams)[number]): boolean =>
+  #readTable(section: Buffer): void {
+    const { mapPids = [], number, streams } = readProgramTable(section);
+    for (const pid of mapPids) if (!this.#tables.has(pid)) this.#tables.set(pid, new SectionReader());
+    this.#program ??= number;
+    if (!streams || number !== this.#program) return;
+    const holdsTags = ({ type, descriptors }: ProgramStream): boolean =>
       type === METADATA_TYPE || (type === PRIVATE_TYPE && Buffer.from(descriptors).includes("ID3 "));
     const cues = streams.filter(({ type }) => type === SCTE35_TYPE);
     this.#cues = new Map(cues.map((stream) => [stream.pid, this.#cues.get(stream.pid) ?? new SectionReader()]));

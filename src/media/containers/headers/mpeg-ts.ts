@@ -1,4 +1,6 @@
-import { ByteReader } from "../bytes.ts";
+import { ReelpackError } from "../../../core/errors.ts";
+import { ByteReader, concat } from "../bytes.ts";
+import { crc32 } from "../transport-packets.ts";
 
 // This file follows ISO 13818-1 §2.4.3 and §2.4.4.
 
@@ -6,6 +8,8 @@ import { ByteReader } from "../bytes.ts";
 export const SAMPLE_AES_TYPES = [0xdb, 0xc1, 0xc2, 0xcf];
 export const VIDEO_TYPES = [0x01, 0x02, 0x10, 0x1b, 0x24, 0x33, 0xea];
 export const AUDIO_TYPES = [0x03, 0x04, 0x0f, 0x11, 0x81, 0x87];
+const PAT_TABLE = 0;
+export const PMT_TABLE = 2;
 const WRAP_TICKS = 2 ** 33;
 const TIME_STAMP_OWNER = "com.apple.streaming.transportStreamTimestamp\0";
 
@@ -26,8 +30,28 @@ export function readProgramPids(rows: ByteReader): number[] {
   return pids;
 }
 
+/** Reads a section of the PAT or of a PMT. Another table gives nothing, and so does a damaged one. */
+export function readProgramTable(section: Buffer): { mapPids?: number[]; number?: number; streams?: ProgramStream[] } {
+  try {
+    const rows = section.length >= 12 && crc32(section) === 0 && tableRows(concat([[0], section]));
+    if (rows && section[0] === PAT_TABLE) return { mapPids: readProgramPids(rows) };
+    return rows && section[0] === PMT_TABLE
+      ? { number: section.readUInt16BE(3), streams: [...programStreams(rows)] }
+      : {};
+  } catch (error) {
+    if (error instanceof ReelpackError) return {};
+    throw error;
+  }
+}
+
+export interface ProgramStream {
+  type: number;
+  pid: number;
+  descriptors: Uint8Array;
+}
+
 /** Reads the streams of a PMT. */
-export function* programStreams(rows: ByteReader): Generator<{ type: number; pid: number; descriptors: Uint8Array }> {
+export function* programStreams(rows: ByteReader): Generator<ProgramStream> {
   rows.skip(rows.skip(2).uint(2) & 0xfff);
   while (rows.remaining > 0)
     yield { type: rows.uint(1), pid: rows.uint(2) & 0x1fff, descriptors: rows.take(rows.uint(2) & 0xfff) };
