@@ -77,7 +77,7 @@ function fieldAfterDates(body: Uint8Array = new Uint8Array()): number {
   return new ByteReader(body).skip(body[0] ? 20 : 12).uint(4);
 }
 
-function readEdits(elst: Uint8Array, movieTimescale: number, mediaTimescale: number): Edit[] {
+export function readEdits(elst: Uint8Array, movieTimescale: number, mediaTimescale: number): Edit[] {
   const reader = new ByteReader(elst).skip(4);
   const width = elst[0] ? 8 : 4;
   const count = Math.min(reader.uint(4), Math.floor(reader.remaining / (2 * width + 4)));
