@@ -160,6 +160,20 @@ test.each([
   expect(shown).toEqual(range(1, 300).map((number) => [number, number]));
 });
 
+test("a pause of the whole input is shown once, and costs nothing of what follows", () => {
+  const { pacer, shown, connect, run, delaySeconds } = rig();
+  const input = connect();
+  run(40, input, (index) => {
+    if (index >= 300 && index < 450) return;
+    input.send("picture", index);
+    // Real packets of sound do not end with a frame.
+    input.send("sound", index, 0.01);
+  });
+  expect(new Set(shown.map(([picture]) => picture)).size).toBe(1050);
+  expect(pacer.droppedFrames).toBe(0);
+  expect(delaySeconds(input)).toBeLessThan(0.2);
+});
+
 test("sound whose clock stood still while it was muted is put back in step", () => {
   const { shown, connect, run } = rig();
   const input = connect();

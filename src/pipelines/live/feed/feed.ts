@@ -52,7 +52,8 @@ export class Feed {
   /** No more packets will come. */
   isClosed = false;
   readonly #sounds: { rendition: number; buffer: SoundBuffer }[] = [];
-  #isStarved = false;
+  /** Where the cursor last stood with nothing in any track. */
+  #starvedSeconds = -Infinity;
   #span = { number: 0, seconds: 0, lowest: Infinity };
 
   constructor(pace: Pace, pool: Pick<FramePool, "release">) {
@@ -101,7 +102,8 @@ export class Feed {
     this.isDecoding = false;
     for (const track of tracks) if (track.isFull) track.activeMs = nowMs;
     if (this.isExhausted || tracks.some(({ refillsUntilMs }) => refillsUntilMs > nowMs)) return undefined;
-    if ((this.cursorSeconds === undefined || this.#isStarved) && !this.#findStart(tracks, request)) return undefined;
+    if (this.cursorSeconds === undefined && !this.#findStart(tracks, request)) return undefined;
+    if ((this.cursorSeconds ?? 0) - this.#starvedSeconds < HELD_SECONDS) this.#skipPause(tracks, request);
     const slot = { ...request, seconds: this.cursorSeconds ?? 0 };
     for (const track of [this.pictures, ...this.#sounds.map(({ buffer }) => buffer)]) track.skipTo(slot);
 
@@ -115,10 +117,12 @@ export class Feed {
       track.fedSeconds < newest - MAX_SKEW_SECONDS || this.#hasGivenUp(track, request);
     if (leadSeconds === undefined ? !missing.every(isPaused) : leadSeconds > 0 && missing.length > 0) return undefined;
     for (const track of missing) track.missedSeconds = slot.seconds + slot.frameSeconds;
-    this.#isStarved = missing.length > 0 && tracks.every((track) => track.spareSeconds(slot) < 0);
-    if (this.#isStarved) return undefined;
+    if (missing.length > 0 && tracks.every((track) => track.spareSeconds(slot) < 0)) {
+      this.#starvedSeconds = slot.seconds;
+      return undefined;
+    }
 
-    const present = tracks.filter((track) => !missing.includes(track));
+    const present = tracks.filter((track) => !missing.includes(track) && (this.isClosed || !track.isEnded));
     this.spareSeconds = this.pace === "file" ? 0 : Math.min(...present.map((track) => spareOf(track, slot)));
     const moment = this.#moment(slot);
     this.cursorSeconds = slot.seconds + slot.samples / SAMPLE_RATE;
@@ -156,20 +160,28 @@ export class Feed {
     return this.pace === "live" && leadSeconds !== undefined;
   }
 
-  /** Moves the cursor to the first thing that there is, at the start and after a time with nothing. */
-  #findStart(tracks: readonly TrackBuffer[], request: Request): boolean {
-    const firsts = tracks.map(({ firstSeconds }) => firstSeconds ?? Infinity);
-    const earliest = Math.min(...firsts);
+  /** The time of the first thing in any track. It is absent if there is nothing, or a decoder may still give something earlier. */
+  #earliest(tracks: readonly TrackBuffer[], request: Request): number | undefined {
+    const earliest = Math.min(...tracks.map(({ firstSeconds }) => firstSeconds ?? Infinity));
     const isOwed = (track: TrackBuffer): boolean =>
       track.firstSeconds === undefined && this.#owes(track, this.cursorSeconds ?? -Infinity, request);
-    if (earliest === Infinity || tracks.some(isOwed)) return false;
-    const first = startOf(earliest, this.pictures.firstSeconds);
+    return earliest === Infinity || tracks.some(isOwed) ? undefined : earliest;
+  }
+
+  #findStart(tracks: readonly TrackBuffer[], request: Request): boolean {
+    const earliest = this.#earliest(tracks, request);
+    if (earliest === undefined) return false;
+    this.cursorSeconds = startOf(earliest, this.pictures.firstSeconds);
+    if (!this.#isOnAir(request)) return true;
     // A connection that joins a running stream must first get ahead of its clock.
-    const needsMargin = this.cursorSeconds === undefined && this.#isOnAir(request);
-    for (const track of needsMargin ? tracks : []) track.refillsUntilMs = request.nowMs + 1000 * MARGIN_SECONDS;
-    this.cursorSeconds = this.cursorSeconds === undefined ? first : Math.max(this.cursorSeconds, earliest);
-    this.#isStarved = false;
-    return !needsMargin;
+    for (const track of tracks) track.refillsUntilMs = request.nowMs + 1000 * MARGIN_SECONDS;
+    return false;
+  }
+
+  /** A pause of all tracks has been filled while it lasted, so it is not shown again once its end has come. */
+  #skipPause(tracks: readonly TrackBuffer[], request: Request): void {
+    const earliest = this.#earliest(tracks, request) ?? -Infinity;
+    if (earliest > (this.cursorSeconds ?? 0) + 2 * MARGIN_SECONDS) this.cursorSeconds = earliest - MARGIN_SECONDS;
   }
 
   #moment(slot: Slot): Moment {
