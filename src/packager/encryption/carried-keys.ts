@@ -122,6 +122,14 @@ export function keysForJoin(parts: readonly OpenedPackage[], periods: [Period, .
   );
   const known = new Map<string, { check: string; name: string }>();
   for (const { keys, name } of parts) {
+    // Players resolve such an address against a playlist, and the join's lie elsewhere.
+    const relative = keys
+      .flatMap(({ addresses }) => addresses)
+      .find((address) => !/^(key id |\/|[a-z][a-z\d+.-]*:)/i.test(address));
+    if (relative !== undefined) {
+      const message = `${name} has its key at the relative address ${relative}, which would be wrong in a join. Give it a whole address with "reelpack update".`;
+      throw new ReelpackError("unsupported", message);
+    }
     for (const { addresses, check } of keys) {
       for (const address of check ? addresses.filter((each) => !licences.includes(each)) : []) {
         const other = known.get(address);

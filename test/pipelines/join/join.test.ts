@@ -145,6 +145,7 @@ test("parts with cbcs keys of their own play in one stream", async () => {
 test("parts that cannot play in one stream are refused with the cause, before anything is written", async () => {
   const behindOneAddress = (number) => part({ keyFile: keyFile(number), keyUrl: "/key" });
   const cases = [
+    [[intro, await part({ keyFile: keyFile(1), keyUrl: "../talk.key" })], /relative address/],
     [[intro, await part({}, dub)], /their video differs/],
     [[intro, await part({ segmentType: "ts" })], /has fmp4 segments/],
     [[await behindOneAddress(1), await behindOneAddress(2)], /different keys behind \/key/],
