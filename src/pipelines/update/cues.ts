@@ -2,9 +2,10 @@ import { ReelpackError } from "../../core/errors.ts";
 import { words } from "../../core/message.ts";
 import type { CueSetting } from "../../core/options/cues.ts";
 import type { Warn } from "../../core/warnings.ts";
-import { placeEvents } from "../../media/events/place.ts";
+import { makeBreak, placeEvents } from "../../media/events/place.ts";
 import type { Period } from "../../media/presentation.ts";
 import { printedTime } from "../packaged-part.ts";
+import { snapBreaks } from "../ready-made/breaks.ts";
 
 /** A break where it was marked, in seconds from the start of the package. */
 export interface MarkedCue {
@@ -36,33 +37,17 @@ export function markCues(periods: readonly Period[], cues: readonly CueSetting[]
     const boundaries = boundariesOf(period);
     const durationSeconds = boundaries.at(-1) ?? 0;
     const end = start + durationSeconds + (index === periods.length - 1 ? END_SLACK_SECONDS : -SAME_SECONDS);
-    const snapped = left
-      .filter(({ time }) => time < end)
-      .map(({ time, duration }) => {
-        const from = nearest(duration > 0 ? boundaries.slice(0, -1) : boundaries, time - start);
-        const to =
-          duration > 0
-            ? nearest(
-                boundaries.filter((seconds) => seconds > from),
-                time + duration - start,
-              )
-            : from;
-        const last = marked.at(-1);
-        if (last && start + from < last.startSeconds + Math.max(last.durationSeconds - SAME_SECONDS, SAME_SECONDS)) {
-          const message = words`The cue at ${printedTime(time)} falls on the one before it, once both are at segment boundaries. Give one --cue for both.`;
-          throw new ReelpackError("invalid-options", message);
-        }
-        marked.push({ startSeconds: start + from, durationSeconds: to - from });
-        if (Math.abs(start + from - time) > SAME_SECONDS || Math.abs(start + to - time - duration) > SAME_SECONDS) {
-          const place = duration > 0 ? `from ${printedTime(start + from)} to` : "at";
-          warn(
-            "cue-moved",
-            `The cue at ${printedTime(time)} is marked ${place} ${printedTime(start + to)}, where segments meet.`,
-          );
-        }
-        return { time: from, duration: to - from };
-      });
-    left = left.slice(snapped.length);
+    const within = left.filter(({ time }) => time < end);
+    // They are moved on the package's clock, on which the warnings state their times.
+    const asked = within.map(({ time, duration }) => makeBreak(0, time, duration));
+    const points = boundaries.map((seconds) => start + seconds);
+    const snapped = snapBreaks(asked, points, warn).flatMap((event) => {
+      if (event.kind !== "break") return [];
+      const { startSeconds, durationSeconds: duration = 0 } = event;
+      marked.push({ startSeconds, durationSeconds: duration });
+      return { time: startSeconds - start, duration };
+    });
+    left = left.slice(within.length);
     if (snapped.length > 0)
       period.events = placeEvents(period.events ?? [], snapped, { originSeconds: 0, durationSeconds }, warn);
     start += durationSeconds;
@@ -72,8 +57,4 @@ export function markCues(periods: readonly Period[], cues: readonly CueSetting[]
     throw new ReelpackError("invalid-options", message);
   }
   return marked;
-}
-
-function nearest(times: readonly number[], wanted: number): number {
-  return times.reduce((best, time) => (Math.abs(time - wanted) < Math.abs(best - wanted) ? time : best));
 }
