@@ -48,11 +48,7 @@ export async function openPackager(output: Output, options: PackagerOptions): Pr
 }
 
 /** Refuses, without writing anything, settings that cannot give a playable and protected package. */
-export async function checkOutput(
-  output: Output,
-  settings: PackagerSettings,
-  _codecs?: readonly string[],
-): Promise<void> {
+export async function checkOutput(output: Output, settings: PackagerSettings): Promise<void> {
   const { format: formats, segmentType } = settings;
   checkSingleFile(settings);
   const folders = publishedFolders(output, settings);

@@ -1,4 +1,5 @@
 import { packedAudioTicks, readPesHeader, unwrapped } from "../../media/containers/headers/mpeg-ts.ts";
+import { payloadStart, startsUnit } from "../../media/containers/headers/ts-packets.ts";
 import { PACKET_BYTES, SYNC_BYTE, TS_TIMESCALE } from "../../media/containers/transport-packets.ts";
 import type { TextRendition } from "../../media/presentation.ts";
 import { type Cue, clockSeconds } from "../../media/subtitles/cue.ts";
@@ -39,9 +40,9 @@ export function firstSeconds({ bytes, fragments }: ClearSegment): number {
     if (track.format) first = Math.min(first, ticks / track.format.timescale);
   }
   for (let at = 0; bytes[at] === SYNC_BYTE && fragments.length === 0; at += PACKET_BYTES) {
-    const header = bytes.readInt32BE(at);
-    const payload = bytes.subarray(at + 4 + (header & 0x20 ? 1 + bytes.readUInt8(at + 4) : 0), at + PACKET_BYTES);
-    const pts = header & 0x400000 && payload.length >= 19 ? readPesHeader(payload)?.pts : undefined;
+    const packet = bytes.subarray(at, at + PACKET_BYTES);
+    const payload = packet.subarray(payloadStart(packet));
+    const pts = startsUnit(packet) && payload.length >= 19 ? readPesHeader(payload)?.pts : undefined;
     if (pts !== undefined) first = Math.min(first, pts / TS_TIMESCALE);
   }
   return Number.isFinite(first) ? first : (packedAudioTicks(bytes) ?? 0) / TS_TIMESCALE;

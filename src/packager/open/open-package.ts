@@ -59,8 +59,6 @@ export interface OpenContext {
   /** A package that is to be changed is opened as a destination, with the credentials for uploads. */
   role?: "source" | "destination";
   stateFolder?: string;
-  /** Asks for each segment's size even where that takes a request, if the record does not have it. */
-  needsSizes?: boolean;
 }
 
 /** Opens the package in a folder, a bucket or at a URL, or the one that has the manifest at that address. */
@@ -142,7 +140,7 @@ export async function editionAt(
   files: PackageFiles,
   recorded: RecordedPackage,
   manifest: string | undefined,
-  { stateFolder, role, needsSizes = role === "destination" }: Pick<OpenContext, "stateFolder" | "role" | "needsSizes">,
+  { stateFolder, role }: Pick<OpenContext, "stateFolder" | "role">,
 ): Promise<ListedEdition> {
   const stored = recorded.editions?.find(({ manifests }) => !manifest || manifests.includes(manifest));
   if (stored) {
@@ -153,7 +151,7 @@ export async function editionAt(
   const manifests = recorded.top.filter(isManifest);
   const name = manifest ?? manifests.find((path) => /m3u8$/i.test(path)) ?? manifests[0];
   if (name === undefined) throw damaged(files.address(RECORD_PATH), "it lists no manifest");
-  const edition = await readRecorded(files, name, recorded, needsSizes);
+  const edition = await readRecorded(files, name, recorded, role === "destination");
   const noted = stateFolder ? await readKeyNote(stateFolder, recorded.files) : undefined;
   // The sizes were listed or estimated, so they prove nothing about a segment that is read.
   for (const { video, audio } of edition.presentation.periods) {

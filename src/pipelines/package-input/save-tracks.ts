@@ -116,7 +116,7 @@ export function bestOfEachTrack(audio: readonly AudioRendition[]): AudioRenditio
 }
 
 /** The segments that hold any of a stretch of their period. */
-export function covering(rendition: Rendition | undefined, { offsetSeconds = 0 }: Period, start: number, end: number) {
+function covering(rendition: Rendition | undefined, { offsetSeconds = 0 }: Period, start: number, end: number) {
   const { segments = [], timescale = 1 } = rendition ?? {};
   const seconds = (ticks: number): number => ticks / timescale - offsetSeconds;
   const from = Math.max(
@@ -129,7 +129,7 @@ export function covering(rendition: Rendition | undefined, { offsetSeconds = 0 }
   return { from, to, startSeconds, endSeconds: seconds((last?.startTicks ?? 0) + (last?.ticks ?? 0)) };
 }
 
-export async function saveRendition<Kind extends Rendition>(
+async function saveRendition<Kind extends Rendition>(
   { media }: OpenedPackage,
   rendition: Kind,
   range: { from?: number; to?: number },
