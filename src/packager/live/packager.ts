@@ -2,7 +2,6 @@ import { randomBytes } from "node:crypto";
 import { ReelpackError } from "../../core/errors.ts";
 import { words } from "../../core/message.ts";
 import type { Output } from "../../core/options/destination.ts";
-import { publishedFolders } from "../../storage/output.ts";
 import { Assembler } from "../assembler.ts";
 import { settingsSchema } from "../edition.ts";
 import { joinablePeriods } from "../manifests/periods.ts";
@@ -28,7 +27,6 @@ type Publishers = [Publisher, ...Publisher[]];
 export async function openLivePackager(output: Output, options: LivePackagerOptions): Promise<LivePackager> {
   const { settings, isClosing } = options;
   await checkOutput(output, settings);
-  publishedFolders(output, settings);
   // A copy that was completed while the output was down may hold the only state.
   const alone = { ...settings, localCopy: undefined, overwrite: settings.overwrite || isClosing };
   const open = (where: Output) =>

@@ -24,7 +24,7 @@ const takeSchema = z.object({ period: periodSchema, cues: z.record(z.string(), z
 const pageSchema = z.object({ version: z.literal(2), takes: z.array(takeSchema) });
 const runSchema = z.object({ id: z.string().regex(/^\w+$/), firstSegment: z.int().nonnegative() });
 
-export const version1Schema = z.object({
+const version1Schema = z.object({
   version: z.literal(1),
   /** It is random, and enters every segment's name. */
   broadcast: z.string().regex(/^\w+$/),

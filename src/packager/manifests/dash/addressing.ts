@@ -81,11 +81,8 @@ export function switchable(members: readonly (Rendition & { hasOpenGops?: boolea
     : { segmentAlignment: "true", startWithSAP: type };
 }
 
-/** Only the main profile has both single files and series of segments, which a join may mix. */
 export function profileOf(renditions: readonly Rendition[]): string {
-  const singleFiles = renditions.filter(({ singleFile }) => singleFile).length;
-  const name = singleFiles === 0 ? "live" : singleFiles === renditions.length ? "on-demand" : "main";
-  return `urn:mpeg:dash:profile:isoff-${name}:2011`;
+  return `urn:mpeg:dash:profile:isoff-${renditions.some(({ singleFile }) => singleFile) ? "on-demand" : "live"}:2011`;
 }
 
 /** `r` counts the repeats after the first; `t` is given only where it does not follow from what came before. */
