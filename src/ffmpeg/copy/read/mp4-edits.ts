@@ -3,25 +3,17 @@ import type { Warn } from "../../../core/warnings.ts";
 import { box } from "../../../media/containers/boxes.ts";
 import { ByteReader, uint } from "../../../media/containers/bytes.ts";
 import { pictureSize, readSampleEntry, statedPixelAspect, withEntryBox } from "../../../media/containers/entry-box.ts";
+import { type Edit, readEdits } from "../../../media/containers/layout/movie.ts";
 import { asFraction } from "../../../media/frame-rate.ts";
 import { type StoredTrack, unsupported } from "../stored-track.ts";
 
 // What an MP4 file says of how a track is shown. The clause numbers are those of ISO 14496-12.
-
-const ONE_16_16 = 0x10000;
 
 interface Editing {
   movieTimescale: number;
   isFragmented: boolean;
   showsAll: boolean;
   warn: Warn;
-}
-
-interface Edit {
-  seconds: number;
-  /** It is negative in an empty edit. */
-  startTicks: number;
-  rate: number;
 }
 
 /** Refuses a turned picture, and moves a display size that only `tkhd` states (§8.3.2) to the sample entry. */
@@ -44,23 +36,23 @@ export function applyTrackHeader(track: StoredTrack, tkhd: Uint8Array): void {
 /** Folds an edit list (§8.6.6) into the track's times, and leaves out what it hides. Returns whether it has an edit. */
 export function applyEdits(track: StoredTrack, elst: Uint8Array, editing: Editing): boolean {
   const { name, format, samples } = track;
-  const edits = readEdits(elst, editing.movieTimescale, format.timescale);
-  const first = edits.findIndex(({ startTicks }) => startTicks >= 0);
+  const edits = joined(readEdits(elst, editing.movieTimescale || 1, format.timescale));
+  const first = edits.findIndex(({ mediaSeconds }) => mediaSeconds !== undefined);
   const edit = edits[first];
-  if (!edit) return false;
-  const delaySeconds = edits.slice(0, first).reduce((sum, { seconds }) => sum + seconds, 0);
-  track.shiftSeconds = delaySeconds - edit.startTicks / format.timescale;
-  if (edits.slice(first + 1).some(({ startTicks }) => startTicks >= 0))
+  if (edit?.mediaSeconds === undefined) return false;
+  const startTicks = Math.round(edit.mediaSeconds * format.timescale);
+  track.shiftSeconds = edits.slice(0, first).reduce((sum, { seconds }) => sum + seconds, -edit.mediaSeconds);
+  if (edits.slice(first + 1).some(({ mediaSeconds }) => mediaSeconds !== undefined))
     track.obstacle = unsupported(name, "its edit list has several edits");
-  if (edit.rate !== ONE_16_16) track.obstacle = unsupported(name, "its edit list changes the speed");
+  if (edit.speed !== 1) track.obstacle = unsupported(name, "its edit list changes the speed");
   if (editing.showsAll || track.obstacle) return true;
 
   // The length of an edit is written before the fragments that it should cover.
-  const endTicks = editing.isFragmented || !edit.seconds ? Infinity : edit.startTicks + edit.seconds * format.timescale;
+  const endTicks = editing.isFragmented || !edit.seconds ? Infinity : startTicks + edit.seconds * format.timescale;
   const isVideo = format.kind === "video";
   // Pictures before the edit stay until the keyframes are known.
-  if (isVideo) track.firstShownTicks = edit.startTicks;
-  const from = isVideo ? 0 : samples.indexAt(edit.startTicks - (samples.timeOf(1) - samples.timeOf(0)) / 2);
+  if (isVideo) track.firstShownTicks = startTicks;
+  const from = isVideo ? 0 : samples.indexAt(startTicks - (samples.timeOf(1) - samples.timeOf(0)) / 2);
   // The end is rounded to the movie's timescale, which must not show one more picture.
   const rounding = isVideo ? Math.min(samples.lastTicks / 2, format.timescale / editing.movieTimescale) : 0;
   const to = Math.max(from, samples.indexAt(endTicks - rounding));
@@ -76,19 +68,13 @@ export function applyEdits(track: StoredTrack, elst: Uint8Array, editing: Editin
 }
 
 /** Edits that follow on from each other are joined. */
-function readEdits(elst: Uint8Array, movieTimescale: number, timescale: number): Edit[] {
-  const reader = new ByteReader(elst).skip(4);
+function joined(listed: readonly Edit[]): Edit[] {
   const edits: Edit[] = [];
-  for (let left = reader.uint(4); left > 0; left--) {
-    const seconds = reader.uint(elst[0] === 1 ? 8 : 4) / (movieTimescale || 1);
-    const startTicks = elst[0] === 1 ? reader.int32() * 2 ** 32 + reader.uint(4) : reader.int32();
-    const [rate, last] = [reader.uint(4), edits.at(-1)];
-    const follows =
-      last?.rate === rate &&
-      Math.min(last.startTicks, startTicks) >= 0 &&
-      Math.abs((startTicks - last.startTicks) / timescale - last.seconds) < 0.002;
-    if (follows) last.seconds += seconds;
-    else edits.push({ seconds, startTicks, rate });
+  for (const edit of listed) {
+    const last = edits.at(-1);
+    const gap = (edit.mediaSeconds ?? Infinity) - (last?.mediaSeconds ?? -Infinity) - (last?.seconds ?? 0);
+    if (last?.speed === edit.speed && Math.abs(gap) < 0.002) last.seconds += edit.seconds;
+    else edits.push(edit);
   }
   return edits;
 }
