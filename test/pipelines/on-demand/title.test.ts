@@ -73,6 +73,27 @@ test("a podcast's cover art is its poster, and its title tag its title", async (
   expect(/<title>(.*?)<\/title>/.exec(readFileSync(player, "utf8"))[1]).toMatch(/^Tea &\S+ &\S+;b/);
 });
 
+test("neither a poster file nor cover art publishes where it was taken", async () => {
+  const plain = readFileSync(await made("plain.jpg", ["-i", await cover()]));
+  const segment = (marker, text) => Buffer.from([0xff, marker, 0, text.length + 2, ...Buffer.from(text, "latin1")]);
+  // An EXIF block whose one entry leads to a GPS directory, which holds an area's name.
+  const exif = "Exif\0\0II*\0\x08\0\0\0\x01\0\x25\x88\x04\0\x01\0\0\0\x1a\0\0\0\0\0\0\0";
+  const gps = "\x01\0\x1c\0\x02\0\x0b\0\0\0\x2c\0\0\0\0\0\0\0lighthouse\0";
+  const photo = join(scratch(), "photo.jpg");
+  const tags = [segment(0xe1, exif + gps), segment(0xfe, "lighthouse")];
+  writeFileSync(photo, Buffer.concat([plain.subarray(0, 2), ...tags, plain.subarray(2)]));
+  const song = await made("song.mp3", ["-i", await tone(), "-i", photo, "-map", "0", "-map", "1", "-c:v", "copy"]);
+  expect(readFileSync(song).includes("lighthouse")).toBe(true);
+  for (const poster of [photo, undefined]) {
+    const result = await packageVideo(song, { output: out(), poster });
+    await expectCover(result.poster);
+    const holders = filesUnder(result.output).filter((path) =>
+      /lighthouse|Exif/.test(readFileSync(join(result.output, path), "latin1")),
+    );
+    expect(holders).toEqual([]);
+  }
+});
+
 test("a still lasts as long as its audio, and alone is not a video", async () => {
   const { hls, durationSeconds } = await packageVideo(await cover(), { output: out(), audio: await tone() });
   expect(durationSeconds).toBe(3);
