@@ -64,7 +64,7 @@ export function restOf(task: VideoTask, segment: number): VideoTask {
 }
 
 /** What workers call the source, whose real name they are never told. */
-export const SOURCE_NAME = "<source>";
+export const SOURCE_NAME = "The source";
 
 const PASSED_CODES = ["input-damaged", "ffmpeg-failed", "disk-full", "access-denied"] as const;
 
@@ -73,9 +73,9 @@ export function failureText(worker: string, { code, message }: ReelpackError): s
   return `${code}: Worker ${worker} failed. ${message}`;
 }
 
-export function failureFrom(text: string, sourceName: string): ReelpackError {
+export function failureFrom(text: string): ReelpackError {
   const [, code, message] = /^([a-z-]+): (Worker .*)$/s.exec(text) ?? [];
   if (!message) return new ReelpackError("queue-failed", `A task failed: ${text}. Look at the logs of the workers.`);
   const known = PASSED_CODES.find((each) => each === code);
-  return new ReelpackError(known ?? "queue-failed", message.split(SOURCE_NAME).join(sourceName));
+  return new ReelpackError(known ?? "queue-failed", message);
 }

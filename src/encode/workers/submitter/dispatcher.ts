@@ -17,14 +17,12 @@ export class Dispatcher {
   readonly #redis: Redis;
   readonly #queue: Queue<TaskMessage>;
   readonly #events: QueueEvents;
-  readonly #sourceName: string;
   /** The key is the job id. A listener is called with progress, or with nothing when the job has ended. */
   readonly #listeners = new Map<string, (progress?: unknown) => void>();
   readonly #removals = new Set<Promise<unknown>>();
 
-  constructor(name: string, connection: Redis, sourceName: string) {
+  constructor(name: string, connection: Redis) {
     this.#redis = connection;
-    this.#sourceName = sourceName;
     this.#queue = new Queue<TaskMessage>(name, { connection });
     this.#events = new QueueEvents(name, { connection });
     // Outages are the concern of whoever watches the connection.
@@ -100,7 +98,7 @@ export class Dispatcher {
     const state = await this.#queue.getJobState(jobId);
     if (state !== "completed" && state !== "failed") return { isOver: state === "unknown" };
     const job = await this.#queue.getJob(jobId);
-    if (job && state === "failed") throw failureFrom(job.failedReason ?? "", this.#sourceName);
+    if (job && state === "failed") throw failureFrom(job.failedReason ?? "");
     return { isOver: true, report: reportSchema.safeParse(job?.returnvalue).data };
   }
 }

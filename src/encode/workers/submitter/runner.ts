@@ -96,7 +96,7 @@ export async function openQueueRunner(job: Submission): Promise<TaskRunner> {
 
   await untilAborted(markRunning(redis, sharedJob), signal);
   let sending: Promise<void> | undefined;
-  const dispatcher = new Dispatcher(queueName(ffmpegVersion), redis, source.name);
+  const dispatcher = new Dispatcher(queueName(ffmpegVersion), redis);
   atEnd(async () => {
     await Promise.allSettled([
       isReplaced || waitWhileConnected(redis, markEnded(redis, sharedJob)),
