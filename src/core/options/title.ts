@@ -43,5 +43,3 @@ export const titleOptions = {
     negation: "leave out index.html",
   }),
 };
-
-export type TitleSettings = z.output<z.ZodObject<typeof titleOptions>>;
