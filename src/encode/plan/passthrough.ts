@@ -103,7 +103,6 @@ export function segmentObstacle(video: ScannedVideo, cut: Outline, plan: Plan, i
       `its keyframes are up to ${longest.toFixed(0)} s apart`,
     ],
     [!isAsked && peak > HEAVIEST_AGAINST_RUNG * (rivalOf(plan)?.capBitsPerSecond ?? 0), "its peaks are too high"],
-    [!isAsked && cut.warnings.some(({ code }) => code === "cue-moved"), "a cue falls between its keyframes"],
   ]);
 }
 

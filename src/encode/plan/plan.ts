@@ -5,11 +5,11 @@ import type { EncodingSettings } from "../../core/options/encoding.ts";
 import type { AudioSettings } from "../../core/options/encoding-audio.ts";
 import type { SelectionSettings } from "../../core/options/selection.ts";
 import { type Warning, warnInto } from "../../core/warnings.ts";
-import { placeEvents } from "../../media/events/place.ts";
+import { cutTimes, placeEvents } from "../../media/events/place.ts";
 import type { TimelineEvent } from "../../media/presentation.ts";
 import { type AudioTask, type ExtraAudio, planAudio } from "./audio.ts";
 import { audioSpan, chooseAudioTracks } from "./audio-tracks.ts";
-import { alignEvents } from "./events.ts";
+import { onFrames } from "./events.ts";
 import { LONGEST_OVERHANG_SECONDS } from "./passthrough.ts";
 import {
   AUDIO_ONLY_GRID,
@@ -17,6 +17,7 @@ import {
   cutAtKeyframes,
   durationOf,
   fitToSegments,
+  frameAt,
   planTimeline,
   type Span,
   type Timeline,
@@ -50,15 +51,15 @@ export interface Facts extends VideoFacts {
   boundarySeconds?: readonly number[];
   /** How much of the programme comes before the source, which `--start` counts too. */
   skippedSeconds?: number;
-  /** If the source's video is copied, the frames at which it can be cut. */
-  keyframes?: readonly number[];
+  /** If the source's video is copied, the frames at which it can be cut, and the events moved onto those. */
+  copy?: { keyframes: readonly number[]; events: TimelineEvent[] };
 }
 
 export function makeOutline(
   facts: Omit<Facts, "samples" | "encoders" | "provenance" | "runId">,
   settings: PlanSettings,
 ): Outline {
-  const { info, effects, keyframes } = facts;
+  const { info, effects, copy } = facts;
   const { video, clock } = info;
   const warnings: Warning[] = [];
   const tracks = chooseAudioTracks(info, settings);
@@ -77,7 +78,7 @@ export function makeOutline(
     start: (settings.start ?? 0) - (facts.skippedSeconds ?? 0),
   });
 
-  if (keyframes && video) {
+  if (copy && video) {
     const overhangSeconds = LONGEST_OVERHANG_SECONDS;
     timeline = { ...timeline, boundaries: [0, video.timing.packets], overhangSeconds };
   }
@@ -86,9 +87,12 @@ export function makeOutline(
   const { start, duration, cue, segmentDuration } = settings;
   const isClip = start !== undefined || duration !== undefined;
   const part = { ...timeline, startSeconds: start, durationSeconds: durationOf(timeline), isClip };
-  const { events, cuts } = alignEvents(placeEvents(info.events ?? [], cue, part, warn), timeline, warn, keyframes);
+  const events = (copy?.events ?? placeEvents(info.events ?? [], cue, part, warn)).map((event) =>
+    onFrames(event, timeline),
+  );
+  const cuts = cutTimes(events).map((seconds) => frameAt(timeline, seconds));
   if (facts.boundarySeconds) timeline = fitToSegments(timeline, facts.boundarySeconds);
-  else if (keyframes) timeline = cutAtKeyframes(timeline, keyframes, segmentDuration, cuts);
+  else if (copy) timeline = cutAtKeyframes(timeline, copy.keyframes, segmentDuration, cuts);
   else timeline = cutAlsoAt(timeline, cuts, settings);
 
   const source = video &&
@@ -100,7 +104,7 @@ export function makeOutline(
         span.endSeconds -
         Math.max(video.timing.usualStepSeconds, video.timing.endSeconds - video.timing.lastStartSeconds),
       keyframeSeconds: video.timing.keyframeSeconds,
-      isCopied: keyframes !== undefined,
+      isCopied: copy !== undefined,
       tolerateDamage: settings.tolerateDamage,
     };
   return { timeline, video: source, events, warnings };

@@ -1,4 +1,5 @@
 import { ReelpackError } from "../../core/errors.ts";
+import { type Warning, warnInto } from "../../core/warnings.ts";
 import { segmentObstacle, sourceObstacle, trackObstacle } from "../../encode/plan/passthrough.ts";
 import { type Facts, makeOutline, type Outline, type Plan } from "../../encode/plan/plan.ts";
 import type { Timeline } from "../../encode/plan/timeline.ts";
@@ -12,7 +13,9 @@ import { withSphericalBoxes } from "../../media/containers/layout/spherical.ts";
 import { AVC_UNIT, avcUnitType, nalUnits, readAvcConfiguration } from "../../media/containers/nal-units.ts";
 import { stableSampleEntry } from "../../media/containers/sample-entry.ts";
 import type { SampleRun, TrackFormat } from "../../media/containers/track.ts";
+import { perSecond } from "../../media/frame-rate.ts";
 import type { PipelineContext } from "../context.ts";
+import { snapBreaks } from "../ready-made/breaks.ts";
 
 /** The source's video as the top rung, and the outline that follows its keyframes. */
 export interface CopiedVideo {
@@ -61,7 +64,12 @@ async function tryCopy(open: () => Promise<FoundTracks>, plan: Plan, facts: Fact
   }
   const obstacle = trackObstacle(video, timing.packets, plan.timeline);
   if (obstacle) return obstacle;
-  const outline = makeOutline({ ...facts, keyframes: video.entryPoints.map(({ index }) => index) }, settings);
+  const keyframes = video.entryPoints.map(({ index }) => index);
+  const points = [...keyframes, timing.packets].map((frame) => frame / perSecond(plan.timeline.rate));
+  const moves: Warning[] = [];
+  const events = snapBreaks(plan.events, points, warnInto(moves));
+  if (moves.length > 0 && settings.passthrough !== true) return "a cue falls between its keyframes";
+  const outline = { ...makeOutline({ ...facts, copy: { keyframes, events } }, settings), warnings: moves };
   const read = segmentReader(video, outline.timeline, picture);
   return segmentObstacle(video, outline, plan, settings.passthrough === true) ?? { outline, read };
 }

@@ -77,7 +77,7 @@ test("the other rungs are cut at a copied source's keyframes, and so is a cue", 
   });
   const ladder = { heights: [180, 90], codec: "h264,av1", preset: "fast", segmentDuration: 1.5 };
   const result = await packaged(source, { ...ladder, passthrough: true, cue: 2.3 });
-  expect(result.warnings).toContainEqual(expect.stringContaining("2.200 s"));
+  expect(result.warnings).toContainEqual(expect.stringContaining("00:00:02.200"));
   expect(await pictures(topRung(result))).toEqual(await pictures(source));
   for (const { id, segments } of rungsOf(result)) {
     expect(segments).toBe(4);
