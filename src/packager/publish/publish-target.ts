@@ -110,7 +110,8 @@ export class PublishTarget {
         ? { ...record, withdrawn: [...obsolete] }
         : { ...record, previous: [...record.previous, ...obsolete].sort() };
     if (obsolete.size > 0) await this.#marker.hold(withObsolete());
-    const shown = [...obsolete].filter((path) => isManifest(path) || found.record?.current?.top.includes(path));
+    const wasShown = (path: string) => isManifest(path) || found.record?.current?.top.includes(path);
+    const shown = [...obsolete].filter((path) => wasShown(path) && !discarded.includes(path));
     const failure = await removeFiles(store, obsolete, signal);
     throwIfAborted(signal);
     for (const path of shown.filter((each) => !obsolete.has(each))) {
