@@ -1,6 +1,8 @@
+import { execFileSync } from "node:child_process";
 import { copyFileSync, cpSync, existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { probe } from "../../src/index.ts";
 import { launchBrowser } from "../support/browser/browser.ts";
 import { choose } from "../support/browser/player-menus.ts";
 import { serveFolder } from "../support/browser/players.ts";
@@ -37,7 +39,7 @@ test("the examples of the packaging page run", async () => {
   expect(outputs.at(-1)).toContain("from-code");
 });
 
-const [FROM_A_FOLDER, FROM_AN_UPLOAD] = blocksOf("docs/recipes.md").map(({ code }) => code);
+const [FROM_A_FOLDER, FROM_AN_UPLOAD, CHANGING] = blocksOf("docs/recipes.md").map(({ code }) => code);
 const SUBTITLES = "1\n00:00:00,000 --> 00:00:02,000\nBonjour\n";
 
 test("a folder is packaged, copied to a static host, and plays with subtitles by the printed code on another site", async () => {
@@ -92,11 +94,26 @@ test("the recipe for an upload gives an embed code", async () => {
   expect(outputs[0]).toContain('"embedCode":"<iframe');
 });
 
+test("the recipe for changing a lesson gives a download and a teaser with the added tracks", async () => {
+  const prepare = (folder) => {
+    writeFileSync(join(folder, "talk.es.srt"), SUBTITLES);
+    writeFileSync(join(folder, "chapters.txt"), "0:00 Start\n");
+    execFileSync("ffmpeg", ["-v", "error", "-i", "talk.mp4", "dub.wav", "-frames:v", "1", "cover.jpg"], {
+      cwd: folder,
+    });
+  };
+  const { folder } = await runExamples("docs/recipes.md", { only: ({ code }) => code === CHANGING, prepare });
+  for (const made of ["lesson.mp4", "teaser"]) {
+    const { audio, subtitles } = await probe(join(folder, made));
+    expect([audio.at(-1).language, subtitles[0].language], made).toEqual(["es", "es"]);
+  }
+});
+
 test("the other recipes run, and the page with hls.js plays", async () => {
   await using s3 = await startS3();
   await s3.bucket("videos");
   const { folder, outputs } = await runExamples("docs/recipes.md", {
-    only: ({ code }) => code !== FROM_A_FOLDER && code !== FROM_AN_UPLOAD,
+    only: ({ code }) => ![FROM_A_FOLDER, FROM_AN_UPLOAD, CHANGING].includes(code),
     env: { AWS_ENDPOINT_URL: s3.endpoint },
   });
   expect(await s3.keys("videos")).toContain("talk/master.m3u8");

@@ -10,7 +10,7 @@ import { packaged } from "../support/decoded.ts";
 import { filesUnder, scratch } from "../support/scratch.ts";
 import { testServer } from "../support/server.ts";
 
-// A line of stored.txt never goes, since users keep those files. Any other line that goes has its step in CHANGELOG.md.
+// A line that goes has its upgrade step in CHANGELOG.md. A stored format that loses one also gets a new version.
 const snapshot = (lines, name) =>
   expect(`${[...new Set(lines)].sort().join("\n")}\n`).toMatchFileSnapshot(`${name}.txt`);
 
