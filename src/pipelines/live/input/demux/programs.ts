@@ -1,17 +1,8 @@
-import { ReelpackError } from "../../../../core/errors.ts";
 import { LIMITS } from "../../../../core/limits.ts";
 import type { Warn } from "../../../../core/warnings.ts";
 import { chooseProgram } from "../../../../ffmpeg/programs/select.ts";
-import { concat } from "../../../../media/containers/bytes.ts";
-import {
-  AUDIO_TYPES,
-  programStreams,
-  readProgramPids,
-  tableRows,
-  VIDEO_TYPES,
-} from "../../../../media/containers/headers/mpeg-ts.ts";
+import { AUDIO_TYPES, readProgramTable, VIDEO_TYPES } from "../../../../media/containers/headers/mpeg-ts.ts";
 import { packetPid, SectionReader } from "../../../../media/containers/headers/ts-packets.ts";
-import { crc32 } from "../../../../media/containers/transport-packets.ts";
 import type { InputTrack } from "./demuxed.ts";
 
 export interface ProgramChoice {
@@ -28,7 +19,6 @@ export interface MappedStream {
   descriptors: Uint8Array;
 }
 
-const TABLE = { association: 0, map: 2 };
 const PRIVATE_TYPE = 0x06;
 /** AC-3, E-AC-3, DTS and AAC, as DVB marks them in a private stream (EN 300 468 §6.1). */
 const AUDIO_DESCRIPTORS = [0x6a, 0x7a, 0x7b, 0x7c];
@@ -58,17 +48,17 @@ export class ProgramReader {
   }
 
   #read(pid: number, section: Buffer): MappedStream[] | undefined {
-    const table = readTable(section);
+    const table = readProgramTable(section);
     if (table?.mapPids && pid === 0) {
       this.#mapPids = table.mapPids;
       for (const each of table.mapPids) if (!this.#sections.has(each)) this.#sections.set(each, new SectionReader());
     }
-    if (!table?.streams) return undefined;
-    const number = section.readUInt16BE(3);
-    if (this.number !== undefined) return number === this.number ? table.streams : undefined;
+    if (!table?.streams || table.number === undefined) return undefined;
+    const [number, media] = [table.number, mediaOf(table.streams)];
+    if (this.number !== undefined) return number === this.number ? media : undefined;
     // A recording of one channel lists the others too, whose maps never come.
     const isComplete = this.#maps.has(number) || this.#maps.size + 1 >= Math.min(this.#mapPids.length, LIMITS.tracks);
-    this.#maps.set(number, table.streams);
+    this.#maps.set(number, media);
     this.#pidOf.set(number, pid);
     if (!isComplete && number !== this.#choice.program) return undefined;
     const place = (program: number): number => this.#mapPids.indexOf(this.#pidOf.get(program) ?? 0);
@@ -83,21 +73,11 @@ export class ProgramReader {
   }
 }
 
-function readTable(section: Buffer): { mapPids?: number[]; streams?: MappedStream[] } | undefined {
-  try {
-    const rows = section.length >= 12 && crc32(section) === 0 && tableRows(concat([[0], section]));
-    if (rows && section[0] === TABLE.association) return { mapPids: readProgramPids(rows) };
-    if (!rows || section[0] !== TABLE.map) return undefined;
-    const streams = [...programStreams(rows)].flatMap(({ type, pid, descriptors }): MappedStream[] => {
-      const kind = VIDEO_TYPES.includes(type) ? "video" : isAudio(type, descriptors) ? "audio" : undefined;
-      return kind ? [{ kind, type, pid, descriptors: descriptors.subarray(0, MAX_DESCRIPTOR_BYTES) }] : [];
-    });
-    return { streams };
-  } catch (error) {
-    // The table is cut short. The next one may be whole.
-    if (error instanceof ReelpackError) return undefined;
-    throw error;
-  }
+function mediaOf(streams: readonly Omit<MappedStream, "kind">[]): MappedStream[] {
+  return streams.flatMap(({ type, pid, descriptors }) => {
+    const kind = VIDEO_TYPES.includes(type) ? "video" : isAudio(type, descriptors) ? "audio" : undefined;
+    return kind ? [{ kind, type, pid, descriptors: descriptors.subarray(0, MAX_DESCRIPTOR_BYTES) }] : [];
+  });
 }
 
 function isAudio(type: number, descriptors: Uint8Array): boolean {
