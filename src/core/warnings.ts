@@ -55,7 +55,6 @@ const warningCode = z.enum([
   "port-in-use",
   "frames-dropped",
   "encoder-restarted",
-  "recording-not-continued",
 ]);
 
 /** These codes are stable, so programs can switch on them. Messages may be reworded. */
