@@ -180,7 +180,7 @@ test("the server reads only allowed blobs, publishes to a container, and keeps t
   const { id } = await run("cdn");
   expect(await container.getBlobClient(`out/${id}/master.m3u8`).exists()).toBe(true);
   const failed = JSON.stringify(await run("broken"));
-  expect(failed).toContain("Cannot use Azure");
+  expect(failed).toContain('"code":"output-unwritable"');
   expect(failed).not.toContain("private-name");
   expect(JSON.stringify(server.logged)).toContain("no container azure://private-name");
 });
