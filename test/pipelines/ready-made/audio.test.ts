@@ -156,7 +156,7 @@ test("an audio file's title and cover art are the package's", async () => {
 });
 
 test("in Chromium the sound after a hole comes when its picture does", async () => {
-  const beeps = "aeval=0.3*sin(6000*t)*between(mod(t\\,1)\\,0.5\\,0.7),aselect=not(between(t\\,0.8\\,1.3))";
+  const beeps = "aeval=0.3*sin(6000*t)*between(mod(t\\,1)\\,0.5\\,0.7):c=same,aselect=not(between(t\\,0.8\\,1.3))";
   const result = await repackaged(await clip("beeps.ts", `-af ${beeps}`, { seconds: 3 }));
   await using browser = await launchBrowser();
   const server = await serveFolder(result.output, { routes: { "/page.html": () => "<video></video>" } });
