@@ -1,6 +1,5 @@
 import { asReelpackError, ReelpackError, throwIfAborted } from "../../core/errors.ts";
 import { withChecksum } from "../../core/files/checksum.ts";
-import { words } from "../../core/message.ts";
 import { needsWholeRun } from "../../ffmpeg/effects/describe.ts";
 import type { FfmpegContext } from "../../ffmpeg/run.ts";
 import { bucketSchemes } from "../../storage/address.ts";
@@ -27,10 +26,7 @@ export async function encodeTaskMessage(
 ): Promise<void> {
   if ((await touchedAtMs(store, message.share, outer)) === undefined) {
     const remedy = `Give it the same shared folder or ${bucketSchemes()} prefix as the submitter`;
-    throw new ReelpackError(
-      "queue-failed",
-      words`The job's files are not in its --work-dir ${store.address}. ${remedy}.`,
-    );
+    throw new ReelpackError("queue-failed", `The job's files are not in its work folder ${store.address}. ${remedy}.`);
   }
   const task = restOf(message.task, report.nextSegment);
   const isWholeVideo = needsWholeRun(task.effects) || (task.clock !== "indexed" && task.clock !== "scanned");

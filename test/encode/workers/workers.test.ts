@@ -119,7 +119,7 @@ test.concurrent("a worker with another work folder is named, and one that is giv
   const reason = await until(async () => (await queue.getJob(id)).failedReason);
   await queue.close();
   expect(reason).toContain('The task is not valid at "share"');
-  expect((await failureOf(farm.options)).message).toMatch(/^Worker astray failed.*not in its `workDir`/);
+  expect((await failureOf(farm.options)).message).toMatch(/^Worker astray failed.*not in its work folder/);
 });
 
 test.concurrent("a function effect, a missing work folder and a wrong address each get their own error", async () => {
