@@ -32,9 +32,8 @@ const MAX_LAG_SECONDS = 60;
 export const OUTAGE_SECONDS = 1;
 /** A stream of sound alone keeps this much, so that it can begin again if a picture comes after all. */
 const LATE_PICTURE_SECONDS = 60;
-/** After a stop, what a publisher has sent is encoded for this long at most. */
-const DRAIN_MS = 10_000;
-const DRAIN_POLL_MS = 10;
+/** After a stop, no more than this of the input is still encoded. Only a sender that is faster than real time has more. */
+const DRAIN = { seconds: 90, stalledMs: 40_000, pollMs: 10 };
 
 /** A stream whose format is known: the clock, and the encoders that it feeds. */
 export class Broadcast {
@@ -129,13 +128,7 @@ export class Broadcast {
       );
     }
     if (hasRoom()) receiver.stop();
-    for (
-      const untilMs = performance.now() + DRAIN_MS;
-      hasRoom() && receiver.feed?.pace === "live" && !isOver() && performance.now() < untilMs;
-    ) {
-      pacer.connect(receiver.feed);
-      if (!pacer.hurry(performance.now())) await sleep(DRAIN_POLL_MS, undefined, tools);
-    }
+    await this.#drain(() => hasRoom() && !isOver());
     if (!this.isReplaced) {
       receiver.stop();
       pacer.end(performance.now());
@@ -143,6 +136,21 @@ export class Broadcast {
       this.#captions.end(pacer.frame, context.warn);
     }
     await encoders.end();
+  }
+
+  /** Encodes what a publisher had sent before the stop, however slow the machine is. */
+  async #drain(goesOn: () => boolean): Promise<void> {
+    const { receiver, tools } = this.#parts;
+    const lastFrame = this.pacer.frame + this.plan.grid.frames(DRAIN.seconds);
+    for (
+      let activeMs = performance.now();
+      receiver.feed?.pace === "live" && goesOn() && this.pacer.frame < lastFrame;
+    ) {
+      this.pacer.connect(receiver.feed);
+      if (this.pacer.hurry(performance.now())) activeMs = performance.now();
+      else if (performance.now() - activeMs > DRAIN.stalledMs) return;
+      else await sleep(DRAIN.pollMs, undefined, tools);
+    }
   }
 
   #tick(goesOn: () => boolean): number {

@@ -111,8 +111,7 @@ export class Pacer {
       const leadMs = this.#startMs + grid.seconds(this.frame) * 1000 - nowMs;
       if (leadMs > MAX_LEAD_MS) return leadMs - MAX_LEAD_MS;
       const moment = this.#take(nowMs, leadMs / 1000);
-      // A file is never filled in, so the stream's time always says where in it to go on after a kill.
-      if (!moment && (leadMs > 0 || this.feed?.pace === "file")) return leadMs > 0 ? leadMs : frameMs;
+      if (!moment && (leadMs > 0 || this.feed?.isWorthWaitingFor)) return leadMs > 0 ? leadMs : frameMs;
       this.#write(moment);
     }
     return 0;

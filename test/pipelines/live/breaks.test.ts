@@ -12,7 +12,7 @@ function listOf(result, id) {
   return { text: readFileSync(path, "utf8"), startFrames: starts.map((seconds) => Math.round(seconds * 25)) };
 }
 
-describe.concurrent("a live recording", () => {
+describe("a live recording", () => {
   test("has the breaks and tags of a transport stream, each on its exact frame, though the clock wraps inside a break", async () => {
     // ffmpeg starts a transport stream 1.4 s after its offset.
     const offset = 2 ** 33 / 90_000 - 2.6;

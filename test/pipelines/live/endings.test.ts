@@ -2,11 +2,14 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { ROOT, runCli, startCli } from "../../support/cli.ts";
 import { clickTimes, counting, frameNumbers, joined } from "../../support/decoded.ts";
 import { scratch } from "../../support/scratch.ts";
 import { clip, expectVerified, piped, until } from "./streams.ts";
+
+// A file plays in real time, so two tests run side by side.
+vi.setConfig({ maxConcurrency: 2 });
 
 const longClip = () => clip({ seconds: 8 });
 const recording = (output) => ["-o", output, "--record", "--segment-duration", "1", "--json"];

@@ -29,13 +29,8 @@ const topOf = (result) => joined(result, result.renditions[0].id);
 const distinct = (numbers) => numbers.filter((number, index) => number !== numbers[index - 1]);
 
 /** Records what each publisher sends in turn. */
-async function record(publishers, options = {}) {
-  await using stream = await startStream("rtmp://127.0.0.1:0/live", {
-    record: true,
-    thumbnails: false,
-    poster: false,
-    ...options,
-  });
+async function record(publishers) {
+  await using stream = await startStream("rtmp://127.0.0.1:0/live", { record: true });
   for (const [index, tags] of publishers.entries()) {
     const publisher = await tagPublisher(stream);
     publisher.send(tags);
@@ -53,7 +48,7 @@ async function levelOf(result, id, hertz) {
   return Math.round(20 * Math.log10((2 * Math.hypot(part(Math.sin), part(Math.cos))) / samples.length));
 }
 
-describe.concurrent("a live stream", () => {
+describe("a live stream", () => {
   test.each([
     ["starts late", (tag) => tag.time >= 3000 && tag, [3.5]],
     ["pauses", (tag) => (tag.time < 1000 || tag.time >= 3000) && tag, [0.5, 3.5]],
@@ -266,7 +261,7 @@ describe.concurrent("a live stream", () => {
       const output = join(scratch(), "out");
       const result = await (kind === "a pipe"
         ? piped(path)
-        : packageLive(path, { output, record: true, segmentDuration: 1 }));
+        : packageLive(path, { output, record: true, segmentDuration: 1, poster: false, thumbnails: false }));
       const list = join(dirname(result.hls), /TYPE=SUBTITLES.*URI="(.+?)"/.exec(masterOf(result))[1]);
       const text = readFileSync(list, "utf8")
         .match(/^[^#\n].*/gm)

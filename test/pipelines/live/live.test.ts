@@ -1,4 +1,4 @@
-// These run in real time, so they run side by side. They check order and content, and never speed.
+// These run in real time, so two run side by side. They check order and content, and never speed.
 import { chmodSync, existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
@@ -10,6 +10,8 @@ import { filesUnder, scratch } from "../../support/scratch.ts";
 import { makeCertificate } from "../../support/servers/http-proxy.ts";
 import { startS3 } from "../../support/servers/s3.ts";
 import { clip, expectVerified, ffmpegWithSrt, publish, startCamera, startStream, until } from "./streams.ts";
+
+vi.setConfig({ maxConcurrency: 2 });
 
 const otherClip = () => clip({ size: "384x216", rate: 50, seconds: 4 });
 const numbersIn = (result) => frameNumbers(joined(result, "108p"));

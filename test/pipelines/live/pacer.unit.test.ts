@@ -232,6 +232,15 @@ test("frames' memory is reused, and that of a backlog is given up once it has pa
   expect(takeMany().filter((frame) => backlog.has(frame))).toHaveLength(9);
 });
 
+test("a pipe is not filled in while its decoder is slow", () => {
+  const { pacer, state, connect, run } = rig();
+  const input = connect({ pace: "pipe" });
+  run(5, input);
+  input.feed.onPacket(input.feed.pictures, 8, state.nowMs);
+  run(2);
+  expect([pacer.frame, pacer.filledFrames]).toEqual([150, 0]);
+});
+
 test.each(["file", "pipe"])("a %s is made to wait, and loses no frame", (pace) => {
   const { pacer, shown, connect, run } = rig(NTSC);
   const input = connect({ pace });

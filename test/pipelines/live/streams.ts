@@ -89,13 +89,20 @@ export async function ffmpegWithSrt() {
   throw new Error("No ffmpeg on PATH has SRT");
 }
 
-/** Starts a stream with one-second segments. `end` gives its result. */
+/** Starts a stream with one-second segments and no stills. `end` gives its result. */
 export async function startStream(input, options = {}) {
   const stop = new AbortController();
   const stream = { status: {} };
   const addresses = await new Promise((onReady, reject) => {
     const own = { signal: stop.signal, onReady, onStatus: (status) => (stream.status = status) };
-    stream.result = packageLive(input, { output: join(scratch(), "out"), segmentDuration: 1, ...own, ...options });
+    stream.result = packageLive(input, {
+      output: join(scratch(), "out"),
+      segmentDuration: 1,
+      poster: false,
+      thumbnails: false,
+      ...own,
+      ...options,
+    });
     stream.result.catch(reject);
   });
   const end = () => {

@@ -28,7 +28,7 @@ export const MARGIN_SECONDS = 0.1;
 const HELD_SECONDS = 0.5;
 const FLOWING_MS = 100;
 /** A decoder that has packets and gives nothing for this long is not waited for. */
-const PATIENCE_MS = { onAir: 3000, otherwise: 15_000 };
+const PATIENCE_MS = { onAir: 3000, otherwise: 30_000 };
 const LEAD_IN_SECONDS = 1;
 /** Sound that outlasts the picture by less than this is padding. */
 const PADDING_SECONDS = 0.1;
@@ -74,6 +74,12 @@ export class Feed {
   get isFull(): boolean {
     const horizon = (this.cursorSeconds ?? 0) + MAX_SKEW_SECONDS + 2 * HELD_SECONDS;
     return this.#tracks().some(({ isFull, fedSeconds }) => isFull && fedSeconds > horizon);
+  }
+
+  /** Whether a frame that is due had better come late than be filled. */
+  get isWorthWaitingFor(): boolean {
+    // A file is never filled in, so the stream's time always says where in it to go on after a kill.
+    return this.pace === "file" || (this.pace === "pipe" && this.isDecoding);
   }
 
   /** The tracks of one rendition are added up. */
@@ -156,8 +162,9 @@ export class Feed {
     );
   }
 
+  /** Whether waiting adds to the stream's delay. */
   #isOnAir({ leadSeconds }: Request): boolean {
-    return this.pace === "live" && leadSeconds !== undefined;
+    return this.pace === "live" && !this.isClosed && leadSeconds !== undefined;
   }
 
   /** The time of the first thing in any track. It is absent if there is nothing, or a decoder may still give something earlier. */
