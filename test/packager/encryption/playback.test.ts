@@ -35,7 +35,13 @@ const [server, browser, clip] = await Promise.all([
 afterAll(() => Promise.all([browser.close(), server.close()]));
 
 // One work folder, so that every package is built from the same encode.
-const shared = { rendition: ["320x180@200k", "160x90@80k"], segmentDuration: 1, preset: "fast", workDir: scratch() };
+const shared = {
+  rendition: ["320x180@200k", "160x90@80k"],
+  segmentDuration: 1,
+  preset: "fast",
+  workDir: scratch(),
+  keepClearChunks: true,
+};
 const packaged = (name, options) => packageVideo(clip, { ...shared, output: join(root, name), ...options });
 
 function readPlaylist(path) {

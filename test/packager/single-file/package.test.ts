@@ -28,6 +28,7 @@ const shared = {
   poster: false,
   thumbnails: false,
   workDir: scratch(),
+  keepClearChunks: true,
   singleFile: true,
 };
 const packaged = (name, options) => packageVideo(clip, { ...shared, output: join(root, name), ...options });

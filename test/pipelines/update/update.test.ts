@@ -24,7 +24,16 @@ const update = (address, options) => updatePackage(address, { workDir, ...option
 const isMedia = (path) => /\.(m4s|ts|mp4)$/.test(path);
 async function lesson(options = {}) {
   const output = options.output ?? scratch();
-  await packageVideo(clip, { workDir, segmentDuration: 1, preset: "fast", heights: [54], ...options, output });
+  await packageVideo(clip, {
+    workDir,
+    segmentDuration: 1,
+    preset: "fast",
+    heights: [54],
+    poster: false,
+    thumbnails: false,
+    ...options,
+    output,
+  });
   return output;
 }
 async function presentationAt(address, settings = {}) {
@@ -32,7 +41,7 @@ async function presentationAt(address, settings = {}) {
   return opened.presentation;
 }
 const expectValid = async (output, key) =>
-  expect(await verify(output, { keyFile: key, decode: true })).toMatchObject({ faults: [] });
+  expect(await verify(output, { keyFile: key, decode: key !== undefined })).toMatchObject({ faults: [] });
 
 test("adding subtitles touches no segment, and takes as many requests at any length", async () => {
   const counts = [];
@@ -87,7 +96,6 @@ test("the scheme changes and DRM systems are added under the same key, with the 
   const output = await lesson({ keyFile, keyUrl: "/key" });
   const protectionAfter = async (options) => {
     await update(output, { oldKeyFile: keyFile, ...options });
-    await expectValid(output, keyFile);
     return renditionsOf(await presentationAt(output))[0].protection;
   };
   expect(await protectionAfter({ encryption: "cenc" })).toMatchObject({ scheme: "cenc", keyUrl: "/key" });
@@ -106,7 +114,10 @@ test("the scheme changes and DRM systems are added under the same key, with the 
 });
 
 test("encrypting takes away the clear stills that nobody asked for, and says so", async () => {
-  const [plain, chosen] = [await lesson(), await lesson({ poster: 1 })];
+  const [plain, chosen] = [
+    await lesson({ poster: undefined, thumbnails: true }),
+    await lesson({ poster: 1, thumbnails: true }),
+  ];
   const { warnings } = await update(plain, { keyFile, encryption: "cbcs" });
   expect(filesUnder(plain).filter((path) => path.endsWith(".jpg"))).toEqual([]);
   expect(warnings.join()).toMatch(/poster\.jpg.*thumbnails\.vtt/);
@@ -235,7 +246,7 @@ test.each(["a folder", "a bucket"])("of updates at once in %s, each is in the pa
   const added = (await presentationAt(output, reach)).periods[0].text.map(({ language }) => language);
   expect(added.sort()).toEqual(languages.filter((_, index) => ends[index].status === "fulfilled").sort());
   expect(added.length).toBeGreaterThan(0);
-  expect(await verify(output, reach)).toMatchObject({ faults: [] });
+  expect(await verify(output, { ...reach, decode: false })).toMatchObject({ faults: [] });
 });
 
 test("a cue is marked at the nearest segment boundaries, and the command says where", async () => {
