@@ -87,7 +87,7 @@ test("an encrypted job leaves no media in the default work folder, where a clear
   expect(await mediaLeftBy()).not.toEqual([]);
 });
 
-test("a new key reuses the chunks of a named work folder, and changes every segment's path", async () => {
+test("a new key reuses chunks that were kept clear on request, and changes every segment's path", async () => {
   const workDir = scratch();
   const packaged = async (ownKey) => {
     const commands = [];
@@ -95,6 +95,7 @@ test("a new key reuses the chunks of a named work folder, and changes every segm
     const { output } = await packageVideo(clip, {
       ...small,
       workDir,
+      keepClearChunks: true,
       output: newOutput(),
       keyUrl,
       key: ownKey,
