@@ -33,11 +33,12 @@ test("a dropped file is packaged as chosen and plays; its name stays text, and i
   await page.getByText("Copied").waitFor();
   expect(await page.evaluate(() => navigator.clipboard.readText())).toBe(job.hls);
 
+  await page.waitForFunction(() => document.querySelector("video").ended);
   page.once("dialog", (dialog) => dialog.accept());
   const buffer = Buffer.from("1\n00:00:00,000 --> 00:00:09,000\nHola\n");
   await page.getByLabel("Add subtitles").setInputFiles({ name: "a.es.srt", mimeType: "text/plain", buffer });
   await page.getByText("With a.es.srt").waitFor();
-  await playedPast(page, 0.1);
+  await page.waitForFunction(() => document.querySelector("video").readyState >= 2);
   await page.locator("video").evaluate((video) => Object.assign(video, { loop: true }).play());
   await choose(page, "Captions", /^(es|spanish)/i);
   await page.getByText("Hola").waitFor();

@@ -51,8 +51,9 @@ export class Player {
   }
 
   place() {
-    const { currentTime, paused } = this.#player.video;
-    return { seconds: currentTime, isPaused: paused && currentTime > 0 };
+    const { currentTime, paused, ended } = this.#player.video;
+    // A player that starts at the very end has no picture to show.
+    return { seconds: ended ? 0 : currentTime, isPaused: paused && currentTime > 0 };
   }
 
   close() {
