@@ -128,16 +128,20 @@ describe.concurrent("a live stream", () => {
     await until(async () => (await connections()) === 2 && existsSync(join(output, "master.m3u8")));
     const [, run] = /PRELOAD-HINT.*URI="(\w+)-/.exec(await killed.playlist());
     await killed.end("SIGKILL");
-    const before = stored();
-    const bytes = contents(before);
+    // A file that no manifest lists yet may be made again.
+    const storedList = /^108p.*/m.exec(readFileSync(join(output, "master.m3u8"), "utf8"))[0];
+    const before = stored().filter((name) => readFileSync(join(output, storedList), "utf8").includes(name));
+    const [bytes, fileCount] = [contents(before), stored().length];
 
     await using resumed = await begin();
     await using _third = publish(await otherClip(), resumed.address, { loops: true, from: 2 });
-    await until(() => stored().length >= before.length + 2);
+    await until(() => stored().length >= fileCount + 2);
     const listed = (await resumed.playlist()).match(/^\w+-\d+\.m4s$/gm);
     expect(listed[1]).toBe(`${run}-2.m4s`);
-    expect(listed[before.length]).not.toContain(run);
-    expect((await fetch(`${resumed.url}108p/${run}-${before.length + 1}.m4s`)).status).toBe(404);
+    const kept = listed.findIndex((name, index) => index > 0 && !name.includes(run));
+    expect(kept).toBeGreaterThanOrEqual(before.length);
+    expect(kept).toBeLessThanOrEqual(fileCount);
+    expect((await fetch(`${resumed.url}108p/${run}-${kept + 1}.m4s`)).status).toBe(404);
     await expectVerified(resumed.url);
     await resumed.end("SIGKILL");
 
@@ -150,7 +154,7 @@ describe.concurrent("a live stream", () => {
     expect(before.length).toBeGreaterThanOrEqual(3);
     await expectVerified(output, { decode: true });
     // Only the second clip has numbers this high.
-    expect((await numbersIn(JSON.parse(stdout))).findIndex((number) => number > 74)).toBe(25 * before.length);
+    expect((await numbersIn(JSON.parse(stdout))).findIndex((number) => number > 74)).toBe(25 * kept);
   }, 400_000);
 
   test("comes over SRT only with the passphrase, which is in no command, returns, and goes to a bucket", async () => {
