@@ -76,11 +76,13 @@ test.each([
   }
 });
 
-test("a file whose code page cannot be told stops the job, until the encoding is named", async () => {
+test("a file whose code page cannot be told is read by a guess that is quoted, until the encoding is named", async () => {
   const path = join(scratch(), "old.srt");
   writeFileSync(path, iconv.encode("1\n00:00:01,000 --> 00:00:02,000\nxřx\n", "windows-1250"));
-  const refusal = { code: "invalid-subtitles", message: expect.stringContaining("`subtitleEncoding`") };
-  await expect(packaged(0, { subtitle: [path] })).rejects.toMatchObject(refusal);
+  expect((await packaged(0, { subtitle: [path] })).result).toMatchObject({
+    warningCodes: ["encoding-guessed"],
+    warnings: [expect.stringMatching(/windows-1252.*"xøx".*--subtitle-encoding/)],
+  });
   const { output, result } = await packaged(0, { subtitle: [path], subtitleEncoding: "windows-1250" });
   const written = filesUnder(output).filter((name) => name.endsWith(".vtt"));
   expect(written.map((name) => readFileSync(join(output, name), "utf8"))).toContainEqual(
