@@ -1,28 +1,28 @@
-import { writeFile } from "node:fs/promises";
 import { expect, test, vi } from "vitest";
+import { writeRange } from "../../../src/core/files/read-range.ts";
 import { filesUnder, scratch } from "../../support/scratch.ts";
 import { contentsOf, failure, publish } from "../publishing.ts";
 
 // Filling a real disk takes a mount, which a test may not make.
-vi.mock("node:fs/promises", async (original) => {
+vi.mock("../../../src/core/files/read-range.ts", async (original) => {
   const real = await original();
-  return { ...real, writeFile: vi.fn(real.writeFile) };
+  return { ...real, writeRange: vi.fn(real.writeRange) };
 });
 
 test("a disk that fills during a replacement is named, and the earlier package stays whole", async () => {
   const output = scratch();
   await publish(output);
   const { ".reelpack.json": _record, ...before } = contentsOf(output);
-  const write = writeFile.getMockImplementation();
-  writeFile.mockImplementation(async (path, bytes, options) => {
-    if (String(bytes) !== "segment 3") return write(path, bytes, options);
-    await write(path, "segm");
+  const write = writeRange.getMockImplementation();
+  writeRange.mockImplementation(async (file, bytes, position) => {
+    if (String(bytes) !== "segment 3") return write(file, bytes, position);
+    await write(file, Buffer.from("segm"), position);
     throw Object.assign(new Error("no space left on device"), { code: "ENOSPC" });
   });
   expect((await failure(publish(output, { overwrite: true }))).code).toBe("disk-full");
   expect(contentsOf(output)).toMatchObject(before);
   expect(filesUnder(output).filter((path) => /\.tmp|v1\/3/.test(path))).toEqual([]);
 
-  writeFile.mockImplementation(write);
+  writeRange.mockImplementation(write);
   expect(await publish(output, { overwrite: true })).toBe(1);
 });
