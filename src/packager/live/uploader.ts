@@ -162,8 +162,9 @@ export class Uploader {
   async #uploadManifests(): Promise<void> {
     // After a skip there is a hole, so the window starts anew.
     if (this.end - this.oldest < SEGMENTS_BEFORE_MANIFESTS || this.next > this.end) return;
-    await this.#write(this.#playlists(false), "live");
+    // A skip during the next write would make the stream forget these segments.
     const top = this.#topManifests(false);
+    await this.#write(this.#playlists(false), "live");
     const master = top.find(({ path }) => path === this.#stream.settings.hlsName);
     const text = String(master?.bytes);
     await this.#write(

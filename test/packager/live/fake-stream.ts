@@ -39,6 +39,7 @@ export function memory() {
     async put(path, bytes) {
       await destination.gate;
       if (destination.refuses?.(path)) throw new ReelpackError("access-denied", "The destination is down.");
+      if (String(bytes).includes("<SegmentTimeline/>")) destination.faults.push(`${path} lists no segment`);
       if (shown.has(path)) destination.faults.push(`${path} is written again after it was listed`);
       for (const name of (path.endsWith(".m3u8") && String(bytes).match(/^\w+-\d+\.m4s$/gm)) || []) {
         const listed = `${path.split("/")[0]}/${name}`;

@@ -51,6 +51,20 @@ test("a stalled destination skips ahead when it is back, and the port goes on me
   expect(warnings[0]).toContain("fell 30 s behind");
 });
 
+test("a destination that stalls between its playlists and its MPD never gets an empty MPD", async () => {
+  const destination = memory();
+  const { play } = await open(destination);
+  await play(10);
+  let release = null;
+  destination.refuses = (path) => {
+    if (path === "live.json") destination.gate ??= new Promise((resolve) => (release = resolve));
+  };
+  await play(120);
+  release();
+  await play(10);
+  expect(destination.faults).toEqual([]);
+});
+
 test("a recording fails with advice, and does not grow without bound, if its destination stalls", async () => {
   const destination = memory();
   const { packager, play } = await open(destination, { record: true });
