@@ -4,6 +4,8 @@ import { sep } from "node:path";
 import { defineConfig } from "vitest/config";
 
 const SETUP = "test/support/setup";
+/** These streams run on the wall clock and fall behind on a busy machine, so they run alone, after the others. */
+const REAL_TIME = ["test/pipelines/live/live.test.ts"];
 const fromRoot = (path) => new URL(path, import.meta.url);
 const files = readdirSync(fromRoot("test"), { recursive: true })
   .filter((name) => name.endsWith(".test.ts"))
@@ -11,6 +13,7 @@ const files = readdirSync(fromRoot("test"), { recursive: true })
 
 function tierOf(file) {
   if (file.endsWith(".unit.test.ts")) return "unit";
+  if (REAL_TIME.includes(file)) return "media-real-time";
   return file.startsWith("test/release/") ? "release" : "media";
 }
 
@@ -50,6 +53,7 @@ export default defineConfig({
     projects: [
       ...projects("unit", { env, setupFiles: [`${SETUP}/no-processes.ts`] }),
       ...projects("media", { env, globalSetup }),
+      ...projects("media-real-time", { env, globalSetup, sequence: { groupOrder: 1 } }),
       ...projects("release", { globalSetup }),
     ].filter(({ test }) => test.include.length > 0),
   },
