@@ -33,6 +33,7 @@ if (!existsSync(dist) || !existsSync(stamp) || statSync(stamp).mtimeMs < changed
     if (!source.endsWith(".ts") || !existsSync(source)) rmSync(join(root, built));
   }
   await inlineAssets();
+  await bundleDetector();
   prepareEntryPoints();
   await bundleCli();
   chmodSync(join(dist, "cli", "main.js"), 0o755);
@@ -82,6 +83,12 @@ function prepareEntryPoints() {
   }
 }
 
+async function bundleDetector() {
+  const outfile = join(dist, "src", "core", "text", "detect-encoding.js");
+  const options = { outfile, allowOverwrite: true, bundle: true, format: "esm", platform: "node", minify: true };
+  await (await import("esbuild")).build({ ...options, entryPoints: [outfile], logLevel: "warning" });
+}
+
 /** The CLI is bundled because loading some 300 modules one by one takes longer than a fully cached job. */
 async function bundleCli() {
   const inlined = ["zod", "commander", "leven", "p-queue"];
@@ -107,8 +114,12 @@ async function bundleCli() {
       {
         name: "start-up",
         setup(build) {
-          // The command and the module share one copy of the assets.
+          // The command and the module share one copy of the assets and the detector.
           build.onResolve({ filter: /\/assets\.ts$/ }, () => ({ path: "../src/core/assets.js", external: true }));
+          build.onResolve({ filter: /\/detect-encoding\.ts$/ }, () => ({
+            path: "../src/core/text/detect-encoding.js",
+            external: true,
+          }));
           // `import { z }` would keep zod's 50 locales, which take longer to compile than the rest of it.
           build.onLoad({ filter: /zod.v4.locales.index\.js$/ }, () => ({
             contents: 'export { default as en } from "./en.js";',
@@ -121,11 +132,17 @@ async function bundleCli() {
       js: 'import { createRequire as requireFrom } from "node:module"; const require = requireFrom(import.meta.url);',
     },
   });
-  const licences = [...inlined, "eventemitter3", "p-timeout", "mediainfo.js", "shaka-player", "tus-js-client"].map(
-    (name) => {
-      const file = readdirSync(join(root, "node_modules", name)).find((each) => /^licen[cs]e/i.test(each));
-      return `${name}\n\n${readFileSync(join(root, "node_modules", name, file), "utf8")}`;
-    },
-  );
+  const licences = [
+    ...inlined,
+    "eventemitter3",
+    "p-timeout",
+    "jschardet",
+    "mediainfo.js",
+    "shaka-player",
+    "tus-js-client",
+  ].map((name) => {
+    const file = readdirSync(join(root, "node_modules", name)).find((each) => /^licen[cs]e/i.test(each));
+    return `${name}\n\n${readFileSync(join(root, "node_modules", name, file), "utf8")}`;
+  });
   writeFileSync(join(dist, "LICENSES.txt"), licences.join("\n"));
 }

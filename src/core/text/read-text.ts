@@ -61,7 +61,7 @@ export async function decodeText(
 async function decode(bytes: Buffer, name: string, options: Omit<TextOptions, "what" | "maxBytes">): Promise<string> {
   const { encoding: named, encodingOption, onWarning } = options;
   if (!named && isUtf8(bytes) && !bytes.includes(0)) return bytes.toString("utf8");
-  const [{ default: iconv }, { detectAll }] = await Promise.all([import("iconv-lite"), import("jschardet")]);
+  const [{ default: iconv }, { detectAll }] = await Promise.all([import("iconv-lite"), import("./detect-encoding.ts")]);
   if (named && !iconv.encodingExists(named)) {
     const message = `Unknown text encoding "${named}". Give ${encodingOption ?? "the option"} a name such as windows-1252 or shift_jis.`;
     throw new ReelpackError("invalid-options", message);
