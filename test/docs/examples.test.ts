@@ -104,8 +104,8 @@ test("the recipe for changing a lesson gives a download and a teaser with the ad
   };
   const { folder } = await runExamples("docs/recipes.md", { only: ({ code }) => code === CHANGING, prepare });
   for (const made of ["lesson.mp4", "teaser"]) {
-    const { audio, subtitles } = await probe(join(folder, made));
-    expect([audio.at(-1).language, subtitles[0].language], made).toEqual(["es", "es"]);
+    const { audio, text } = await probe(join(folder, made));
+    expect([audio.at(-1).language, text[0].language], made).toEqual(["es", "es"]);
   }
 });
 
