@@ -13,7 +13,14 @@ test.concurrent("a second process is refused on a bucket's prefix, and the first
   await using s3 = await startS3();
   const bucket = await s3.bucket();
   const [output, source, localCopy] = [`s3://${bucket}/show`, await clip({ seconds: 60 }), join(scratch(), "copy")];
-  await using stream = await startStream(source, { output, s3Endpoint: s3.endpoint, record: true, localCopy });
+  await using stream = await startStream(source, {
+    output,
+    s3Endpoint: s3.endpoint,
+    record: true,
+    localCopy,
+    poster: true,
+    thumbnails: true,
+  });
   await until(async () => (await s3.keys(bucket, "show/")).includes("live.json"));
   const flags = ["--s3-endpoint", s3.endpoint, "--record", "--segment-duration", "1", "--overwrite", "--json"];
   const second = await runCli(["live", source, "-o", output, ...flags]);
