@@ -2,13 +2,13 @@
 //   --only        the suites to run, from SUITES below
 //   --clips       a folder for `ladders`, which uses its landscape clips of 540p or more at a constant frame rate
 //   --loop        the seconds to which those clips are repeated: 30 by default, and 0 for not at all
-//   --settings    what `ladders` runs beside A: default, fast, small, av1, B, C
+//   --settings    what `ladders` runs beside A: default, fast, small, av1, av1-small, hevc, vp9, B, C
 //   --slow-on     the one clip on which B, C and small run
 //   --baseline    the dist/cli/main.js of an earlier release, to compare with
 //   --av1-ffmpeg  the ffmpeg for av1, and for the run of A that it is timed against
 //   --screen      the recording for `screen`; without it, slides are generated
 //   --source      the 1080p clip for the other suites; without it, one is generated
-//   --parts       the parts of `pipeline`: start, manual, lengths, reuse, playback
+//   --parts       the parts of `pipeline`: start, short, hdr, folder, manual, lengths, reuse, playback
 //   --quick       only checks that the scripts work
 import { mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { cpus, tmpdir } from "node:os";
