@@ -52,7 +52,11 @@ export async function decodeText(
     .replaceAll("\ufeff", "")
     // CR CR LF is what a second conversion to Windows line endings leaves.
     .replace(/\r{0,2}\n|[\r\u0085\u2028\u2029]/g, "\n");
-  // DOS editors end a file with Ctrl-Z, and some tools pad it with zeros.
+  return withoutPadding(text);
+}
+
+/** DOS editors end a file with Ctrl-Z, and some tools pad it with zeros. */
+function withoutPadding(text: string): string {
   let end = text.length;
   while (text[end - 1] === "\0" || text[end - 1] === "\x1a") end--;
   return text.slice(0, end);
@@ -76,7 +80,7 @@ async function decode(bytes: Buffer, name: string, options: Omit<TextOptions, "w
   const isUnicode = /^utf/i.test(guess) && (!isAscii(bytes) || bytes.includes(0));
   const encoding = isUnicode ? guess : (named ?? guess);
   const text = iconv.decode(bytes, encoding);
-  if (/\0\P{Cc}/u.test(text)) throw notText(name, text);
+  if (withoutPadding(text).includes("\0")) throw notText(name, text);
 
   const remedy = `Save it as UTF-8${encodingOption ? `, or name its encoding with ${encodingOption}` : ""}`;
   const refuse = (reason: string): ReelpackError =>

@@ -116,6 +116,12 @@ test("UTF-8 with a stray byte stays UTF-8, and the warning names the line", asyn
   expect(warnings).toEqual([expect.stringContaining("line 2")]);
 });
 
+test("a zero byte is padding at the end of a file, and refused at the end of a line", async () => {
+  const cue = "1\n00:00:01,000 --> 00:00:02,000\nHello there\n";
+  expect((await read(Buffer.from(`${cue}\0\0`))).text).toBe(cue);
+  await expect(read(Buffer.from(`${cue}\0\n${cue}`))).rejects.toThrow(/not text \(line 4/);
+});
+
 test("a missing, oversized or binary file is refused", async () => {
   const path = join(scratch(), "file");
   const options = { what: "list", maxBytes: 20 };
