@@ -2,10 +2,10 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { probe } from "../../src/pipelines/probe.ts";
-import { lavfi, tone } from "../ffmpeg/sources.ts";
+import { tone } from "../ffmpeg/sources.ts";
 import { serveFolder } from "../support/browser/players.ts";
 import { runCli } from "../support/cli.ts";
-import { made, numberedClip } from "../support/clips.ts";
+import { coverArt, made, numberedClip } from "../support/clips.ts";
 import { packaged } from "../support/decoded.ts";
 import { scratch } from "../support/scratch.ts";
 
@@ -38,17 +38,7 @@ test("an encrypted package is probed without its key, in a folder, by a manifest
 });
 
 test("a probe gives an audio file's title and cover", async () => {
-  const cover = [
-    ...lavfi("color=s=32x32:d=0.04"),
-    "-map",
-    "0",
-    "-map",
-    "1",
-    "-c:v",
-    "mjpeg",
-    "-disposition:v",
-    "attached_pic",
-  ];
+  const cover = coverArt("color=s=32x32");
   const source = await made("episode.m4a", [...tone(300), ...cover, "-metadata", "title=Episode 1"]);
   expect(await probe(source)).toMatchObject({ title: "Episode 1", coverIndex: 1, video: [] });
 });

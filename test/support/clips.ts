@@ -78,3 +78,7 @@ export function turned(upright, [a, b, c, d]) {
   writeFileSync(path, bytes);
   return path;
 }
+
+/** Follows the arguments of one audio input, and gives that cover art of this lavfi `picture`. */
+export const coverArt = (picture) =>
+  `-f lavfi -i ${picture}:d=0.04 -map 0 -map 1 -c:v mjpeg -disposition:v attached_pic`.split(" ");

@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { start } from "../../support/cli.ts";
-import { clickingAudio, H264, made, numberedClip, numberedPicture } from "../../support/clips.ts";
+import { clickingAudio, coverArt, H264, made, numberedClip, numberedPicture } from "../../support/clips.ts";
 import {
   audioOf,
   counting,
@@ -87,20 +87,7 @@ test.each([
 });
 
 test("sound with cover art gives a package of sound alone", async () => {
-  const cover = [
-    "-f",
-    "lavfi",
-    "-i",
-    "color=red:s=64x64:d=0.04",
-    "-map",
-    "0",
-    "-map",
-    "1",
-    "-c:v",
-    "mjpeg",
-    "-disposition:v",
-    "attached_pic",
-  ];
+  const cover = coverArt("color=red:s=64x64");
   const result = await packaged(await made("song.mp3", [...clickingAudio(), ...cover]), {
     poster: true,
     thumbnails: true,
